@@ -1,0 +1,1 @@
+"""Models: stores of water joined by conductances, on one interface."""

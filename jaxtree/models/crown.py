@@ -1,0 +1,122 @@
+"""Crowns: what draws water from a stem."""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float, Scalar
+
+from jaxtree.declare import parameter
+from jaxtree.physics.constants import SECONDS_PER_HOUR
+from jaxtree.physics.evaporation import BulkTransfer, Evaporation
+from jaxtree.physics.shapes import Bell, Shape, Uniform, cell_integrals
+from jaxtree.physics.stomata import Jarvis, Stomata
+from jaxtree.physics.weather import Weather
+
+Layers = Float[Array, " layers"]
+
+
+def leaf_area_parameter(default: float = 80.0) -> Scalar:
+    return parameter(default, unit="m2", bounds=(1.0, 1000.0), doc="projected leaf area")
+
+
+def ground_area_parameter(default: float = 20.0) -> Scalar:
+    return parameter(default, unit="m2", bounds=(1.0, 300.0), doc="ground that the tree occupies")
+
+
+def prescribed_transpiration(weather: Weather, leaf_area: ArrayLike) -> Scalar:
+    """The weather's `transpiration`, or else its `leaf_transpiration` over `leaf_area`, in kg h⁻¹."""
+    if "transpiration" in weather:
+        return weather.transpiration
+    return weather.leaf_transpiration * (SECONDS_PER_HOUR * leaf_area)
+
+
+def _shares(profile: Shape, layers: int) -> Layers:
+    # Every layer keeps a trace of foliage, so that its potential is defined.
+    amounts = cell_integrals(profile, jnp.linspace(0.0, 1.0, layers + 1))
+    amounts = amounts + 1e-9 * amounts.max()
+    return amounts / amounts.sum()
+
+
+class PrescribedCrown(eqx.Module):
+    """Transpiration that follows the weather's `leaf_transpiration` or `transpiration`.
+
+    Attributes:
+        profile: the density of foliage within the crown. With `None`, all the water leaves through
+            the top face, as from a length of bare trunk.
+        exposure: a factor on the transpiration at each height, Lorimer's λ.
+    """
+
+    leaf_area: Scalar = leaf_area_parameter()
+    profile: Shape | None = eqx.field(default_factory=Bell)
+    exposure: Shape = eqx.field(default_factory=Uniform)
+
+    def __call__(self, weather: Weather, layers: int) -> tuple[Scalar, Layers]:
+        """The transpiration in kg h⁻¹, and the share of it that each layer supplies."""
+        profile = self.profile
+        if profile is None:
+            return prescribed_transpiration(weather, self.leaf_area), jnp.eye(
+                1, layers, layers - 1
+            )[0]
+
+        def exposed(x: Array) -> Array:
+            return profile(x) * self.exposure(x)
+
+        faces = jnp.linspace(0.0, 1.0, layers + 1)
+        mean_exposure = cell_integrals(exposed, faces).sum() / cell_integrals(profile, faces).sum()
+        total = prescribed_transpiration(weather, self.leaf_area * mean_exposure)
+        return total, _shares(exposed, layers)
+
+
+class Foliage(NamedTuple):
+    """The leaves of each layer at one instant. Flows are in kg h⁻¹."""
+
+    potential: Layers
+    conductance: Layers
+    supply: Layers
+    transpiration: Layers
+
+
+class LeafyCrown(eqx.Module):
+    """Layers of leaves that store water and regulate its loss (Kumagai 2001).
+
+        a C dψ_l/dt = a k (ψ − ψ_l) − a E(g(ψ_l))
+
+    for a layer with leaf area a. Light fades as exp(−extinction × LAI above the layer).
+    """
+
+    leaf_area: Scalar = leaf_area_parameter()
+    ground_area: Scalar = ground_area_parameter()
+    leaf_conductance: Scalar = parameter(
+        1e-4,
+        unit="kg m-2 s-1 MPa-1",
+        bounds=(1e-5, 3e-3),
+        doc="from stem to leaf, per leaf area, k",
+    )
+    leaf_capacitance: Scalar = parameter(
+        0.03, unit="kg m-2 MPa-1", bounds=(0.002, 0.3), doc="leaf storage per leaf area, C"
+    )
+    extinction: Scalar = parameter(
+        0.5, unit="1", bounds=(0.0, 1.0), doc="extinction of light per unit LAI"
+    )
+    profile: Shape = eqx.field(default_factory=lambda: Bell(0.45, 0.4))
+    stomata: Stomata = eqx.field(default_factory=Jarvis)
+    evaporation: Evaporation = eqx.field(default_factory=BulkTransfer)
+
+    def areas(self, layers: int) -> Layers:
+        return self.leaf_area * _shares(self.profile, layers)
+
+    def capacitances(self, layers: int) -> Layers:
+        """In kg MPa⁻¹."""
+        return self.leaf_capacitance * self.areas(layers)
+
+    def __call__(
+        self, weather: Weather, stem_potential: Layers, water: Layers, dry_share: ArrayLike
+    ) -> Foliage:
+        areas = self.areas(len(water))
+        potential = water * (1 / self.capacitances(len(water)))
+        above = (self.leaf_area - jnp.cumsum(areas) + areas / 2) / self.ground_area
+        conductance = self.stomata(weather.shaded(jnp.exp(-self.extinction * above)), potential)
+        flux = self.evaporation(weather, conductance, self.leaf_area / self.ground_area)
+        supply = (SECONDS_PER_HOUR * self.leaf_conductance * areas) * (stem_potential - potential)
+        return Foliage(potential, conductance, supply, areas * flux * dry_share)

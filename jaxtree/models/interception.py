@@ -1,0 +1,131 @@
+"""Rain on foliage and trunks (Robins 1969), with Rutter's drainage."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float, Scalar
+
+from jaxtree.declare import parameter, require, share
+from jaxtree.physics.evaporation import CALM, penman
+from jaxtree.physics.numerics import at_least, at_most, expm1
+from jaxtree.physics.radiation import net_radiation
+from jaxtree.physics.weather import Weather
+
+OUTFLOWS = ("throughfall", "stemflow", "interception")
+ERROR_SCALE = 1.0  # mm
+
+_LEAST_RESISTANCE = 1.0  # s m-1
+
+
+class WetEvaporation(eqx.Module):
+    """Penman's evaporation from wet foliage in mm h⁻¹, with r_a = drag/u + offset.
+
+    r_a is held above 1 s m⁻¹, since Robins's fit for fir turns negative in strong wind.
+    """
+
+    drag: Scalar = parameter(
+        20.0, unit="1", bounds=(3.0, 300.0), doc="air resistance times wind speed"
+    )
+    offset: Scalar = parameter(
+        0.6, unit="s m-1", bounds=(-3.0, 10.0), doc="air resistance in a gale"
+    )
+    albedo: Scalar = share(0.12, "share of shortwave reflected", bounds=(0.05, 0.3))
+
+    def air_conductance(self, weather: Weather) -> Scalar:
+        """1/r_a, in m s⁻¹."""
+        resistance = self.drag / at_least(weather.wind, CALM) + self.offset
+        return 1 / at_least(resistance, _LEAST_RESISTANCE)
+
+    def __call__(self, weather: Weather) -> Scalar:
+        energy = net_radiation(weather, self.albedo)
+        return penman(weather, energy, self.air_conductance(weather))[0]
+
+
+class SteadyEvaporation(eqx.Module):
+    """One rate of evaporation from wet foliage, for records that hold nothing but rain."""
+
+    rate: Scalar = parameter(0.15, unit="mm h-1", bounds=(0.005, 1.5), doc="evaporation when wet")
+
+    def __call__(self, weather: Weather) -> Scalar:
+        return self.rate
+
+
+class Wetting(NamedTuple):
+    """The rates of the two stores and the flows, in kg h⁻¹; and the share of foliage that is dry."""
+
+    rates: Float[Array, " stores"]
+    flows: dict[str, Scalar]
+    dry_share: ArrayLike
+
+
+class Interception(eqx.Module):
+    """Two stores, foliage and trunks, each filled by its share of the rain.
+
+        dC/dt = share × rain − E min(C/S, 1) − k S [exp(β (C/S − 1)) − exp(−β)]
+
+    The last term is Rutter's drainage, less its value for a dry store so that an empty canopy does
+    not drip. Trunks evaporate p/(1 − p) as fast as foliage, for a trunk share p.
+    """
+
+    foliage_capacity: Scalar = parameter(
+        1.0, unit="mm", bounds=(0.05, 8.0), doc="rain that wets all the foliage, S"
+    )
+    trunk_capacity: Scalar = parameter(
+        0.1, unit="mm", bounds=(0.02, 2.0), doc="rain that wets the trunks"
+    )
+    free_throughfall: Scalar = share(0.2, "share of rain that touches nothing", (0.01, 0.75))
+    trunk_share: Scalar = share(0.02, "share of rain that goes to the trunks, p", (0.0, 0.2))
+    drainage_rate: Scalar = parameter(
+        0.11, unit="h-1", bounds=(0.003, 2.0), doc="drip from a just-full store, over S; k"
+    )
+    drainage_shape: Scalar = parameter(
+        3.9, unit="1", bounds=(1.0, 8.0), doc="steepness of the drip, β"
+    )
+    wet_evaporation: Callable[[Weather], Scalar] = eqx.field(default_factory=WetEvaporation)
+
+    def check(self) -> None:
+        require(
+            self.free_throughfall + self.trunk_share < 1,
+            "free_throughfall and trunk_share must add up to less than 1.",
+        )
+
+    def __call__(
+        self, stores: Float[Array, " 2"], weather: Weather, ground_area: ArrayLike
+    ) -> Wetting:
+        capacity = ground_area * jnp.stack([self.foliage_capacity, self.trunk_capacity])
+        caught = jnp.stack([1 - self.free_throughfall - self.trunk_share, self.trunk_share])
+        exposed = jnp.stack([1.0, self.trunk_share / (1 - self.trunk_share)])
+        leak = self.drainage_rate * capacity * jnp.exp(-self.drainage_shape)
+
+        rain = ground_area * at_least(weather.rain, 0.0)
+        fullness = stores * (1 / capacity)
+        wet = at_most(fullness, 1.0)
+        evaporation = (ground_area * exposed) * self.wet_evaporation(weather) * wet
+        drip = leak * expm1(self.drainage_shape * fullness)
+        flows = {
+            "rain": rain,
+            "throughfall": self.free_throughfall * rain + drip[0],
+            "stemflow": drip[1],
+            "interception": evaporation[0] + evaporation[1],
+        }
+        return Wetting(caught * rain - evaporation - drip, flows, 1 - wet[0])
+
+    def observe(self, stores: Float[Array, " 2"], ground_area: ArrayLike) -> dict[str, Scalar]:
+        foliage, trunk = stores / ground_area
+        wet_share = at_most(foliage / self.foliage_capacity, 1.0)
+        return {"foliage_water": foliage, "trunk_water": trunk, "wet_share": wet_share}
+
+
+def wetting(
+    interception: Interception | None, stores: Array, weather: Weather, ground_area: ArrayLike
+) -> Wetting:
+    """What rain does to a model that may have no `Interception`."""
+    if interception is None:
+        return Wetting(stores, {}, 1.0)
+    return interception(stores, weather, ground_area)
+
+
+def dry_stores(interception: Interception | None) -> Array:
+    return jnp.zeros(0 if interception is None else 2)

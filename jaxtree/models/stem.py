@@ -1,0 +1,200 @@
+"""A porous stem under a crown (Lorimer & Stockie 2009; Kumagai 2001)."""
+
+from collections.abc import Mapping
+from typing import ClassVar, NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Scalar
+
+from jaxtree.declare import Alias, Declaration, parameter
+from jaxtree.errors import InputError
+from jaxtree.models import grid
+from jaxtree.models.base import Model, State, WeatherAt
+from jaxtree.models.crown import Foliage, LeafyCrown, PrescribedCrown
+from jaxtree.models.grid import Cells, Faces
+from jaxtree.models.interception import (
+    ERROR_SCALE,
+    OUTFLOWS,
+    Interception,
+    Wetting,
+    dry_stores,
+    wetting,
+)
+from jaxtree.models.xylem import Stem
+from jaxtree.physics.constants import GRAVITY, SECONDS_PER_HOUR, WATER_DENSITY
+from jaxtree.physics.root_zone import RootZone, SoilPotential
+from jaxtree.physics.weather import Weather
+
+
+class _Hydraulics(NamedTuple):
+    potential: Cells
+    conducting: Cells
+    upward: Faces
+    sink: Cells
+    transpiration: Scalar
+    foliage: Foliage | None
+    wetting: Wetting
+
+
+class StemModel(Model):
+    """Saturation in a stem, by Richards's equation in conservative finite volumes.
+
+        A ∂θ/∂t = −∂j/∂z − sink        j = −K(ψ) A (∂ψ/∂z + ρg)
+
+    Water enters from the soil through a root resistance, unless the weather's `sealed` is 1. The
+    column's slots are the wood's water, then the leaves' if the crown has any, then the remembered
+    conductivity if embolism lasts.
+
+    Attributes:
+        crown: a `LeafyCrown` driven by weather, or a `PrescribedCrown`.
+        soil: the potential at the roots.
+        interception: lets rain wet a `LeafyCrown`, whose wet share does not transpire.
+    """
+
+    stem: Stem = eqx.field(default_factory=Stem)
+    crown: LeafyCrown | PrescribedCrown = eqx.field(default_factory=LeafyCrown)
+    root_resistance: Scalar = parameter(
+        10.0, unit="MPa m2 s kg-1", bounds=(0.0, 300.0), doc="from soil to stem, per sapwood area"
+    )
+    soil: RootZone = eqx.field(default_factory=SoilPotential)
+    interception: Interception | None = None
+
+    inflows: ClassVar = ("uptake", "rain")
+    outflows: ClassVar = ("transpiration", *OUTFLOWS)
+    aliases: ClassVar[Mapping[str, Alias]] = {
+        "K_max": Alias(
+            "stem.wood.conductivity",
+            lambda model: model.stem.wood.conductivity * GRAVITY / WATER_DENSITY,
+            Declaration("m s-1", (3e-7, 3e-4), "conductivity of the wood, per unit of head"),
+        )
+    }
+
+    def __check_init__(self) -> None:
+        if self.interception is not None and not self._leafy:
+            raise InputError(
+                "Interception needs a LeafyCrown. Prescribed transpiration ignores rain."
+            )
+
+    def initial_water(self, forcing: WeatherAt, hour: float) -> State:
+        """At rest with the soil, and dry."""
+        potential = self.soil(forcing(hour)) - GRAVITY * self.stem.heights()
+        column = self._column(
+            self.stem.water(potential),
+            self._leaf_capacitances() * potential,
+            self.stem.intact(potential),
+        )
+        return State(column, dry_stores(self.interception))
+
+    def rates(self, state: State, weather: Weather) -> State:
+        stem, now = self.stem, self._hydraulics(state, weather)
+        leaves = memory = None
+        if now.foliage is not None:
+            leaves = self._over_stem(now.foliage.supply - now.foliage.transpiration)
+        if stem.embolism is not None:
+            memory = stem.embolism(state.column[-1], stem.intact(now.potential))
+        flows = {
+            "uptake": now.upward[0],
+            "sap_flow": grid.value_at(stem.sensor_height, stem.faces(), now.upward),
+            "transpiration": now.transpiration,
+        }
+        column = self._column(grid.net_inflow(now.upward) - now.sink, leaves, memory)
+        return State(column, now.wetting.rates, flows | now.wetting.flows)
+
+    def observe(self, state: State, weather: Weather) -> dict[str, Array]:
+        stem, now = self.stem, self._hydraulics(state, weather)
+        heights, intact = stem.heights(), stem.conductances()
+        fall = now.upward[0] / (intact[0] * now.conducting[0])
+        at_sensor = grid.value_at(stem.sensor_height, heights, now.potential)
+        outputs = {
+            "psi_soil": self.soil(weather),
+            "psi_base": now.potential[0] + GRAVITY * heights[0] + fall,
+            "psi_top": grid.at_top(now.potential),
+            "psi_stem": at_sensor,
+            "diameter_change": stem.shrinkage * at_sensor,
+            "conductivity_loss": 100
+            * (1 - jnp.sum(1 / intact) / jnp.sum(1 / (intact * now.conducting))),
+            "stem_water": state.column[0].sum(),
+            "psi_profile": now.potential,
+            "content_profile": (state.column[0] + stem.available()) * (1 / stem.capacity()),
+            "conductivity_loss_profile": 100 * (1 - now.conducting),
+            "flow_profile": now.upward,
+            "flux_density_profile": now.upward * (1 / (SECONDS_PER_HOUR * stem.face_areas())),
+        }
+        if isinstance(self.crown, LeafyCrown) and now.foliage is not None:
+            shares = self.crown.areas(stem.crown_cells) / self.crown.leaf_area
+            outputs |= {
+                "psi_leaf": grid.at_top(now.foliage.potential),
+                "psi_leaf_profile": now.foliage.potential,
+                "stomatal_conductance": jnp.sum(shares * now.foliage.conductance),
+                "leaf_water": state.column[1].sum(),
+            }
+        if self.interception is not None:
+            outputs |= self.interception.observe(state.surface, self._ground_area)
+        return outputs
+
+    def axes(self) -> dict[str, Array]:
+        heights = self.stem.heights()
+        leaves = {"leaf_height": heights[self.stem.trunk_cells :]} if self._leafy else {}
+        return {"height": heights, "face_height": self.stem.faces(), **leaves}
+
+    def stored(self, state: State) -> Scalar:
+        return state.column[: 1 + self._leafy].sum() + state.surface.sum()
+
+    def error_scale(self) -> State:
+        """The water released by one MPa, from −0.5 to −1.5."""
+        ones = jnp.ones(self.stem.cells)
+        wood = self.stem.water(-0.5 * ones) - self.stem.water(-1.5 * ones)
+        capacitances = self._leaf_capacitances()
+        column = self._column(wood, jnp.where(capacitances > 0, capacitances, 1.0), ones)
+        return State(column, ERROR_SCALE * self._ground_area)
+
+    def driest(self) -> State:
+        unlimited = jnp.full(self.stem.cells, -jnp.inf)
+        return State(self._column(-self.stem.available(), unlimited, unlimited), jnp.zeros(()))
+
+    def _hydraulics(self, state: State, weather: Weather) -> _Hydraulics:
+        stem = self.stem
+        potential = stem.potential(state.column[0])
+        conducting = stem.conducting(potential, None if stem.embolism is None else state.column[-1])
+
+        first = stem.conductances()[0] * conducting[0]
+        roots = self.root_resistance / (SECONDS_PER_HOUR * stem.sapwood_area)
+        drop = self.soil(weather) - potential[0] - GRAVITY * stem.heights()[0]
+        uptake = (1 - weather.sealed) * drop * first / (1 + roots * first)
+
+        rain = wetting(self.interception, state.surface, weather, self._ground_area)
+        foliage, through_top = None, jnp.zeros(())
+        if isinstance(self.crown, LeafyCrown):
+            layers = slice(stem.trunk_cells, None)
+            foliage = self.crown(
+                weather, potential[layers], state.column[1, layers], rain.dry_share
+            )
+            sink, transpiration = self._over_stem(foliage.supply), foliage.transpiration.sum()
+        else:
+            transpiration, shares = self.crown(weather, stem.crown_cells)
+            sink = transpiration * self._over_stem(shares)
+            if self.crown.profile is None:
+                sink, through_top = jnp.zeros(stem.cells), transpiration
+        upward = grid.with_ends(uptake, stem.inner_flows(potential, conducting), through_top)
+        return _Hydraulics(potential, conducting, upward, sink, transpiration, foliage, rain)
+
+    @property
+    def _leafy(self) -> bool:
+        return isinstance(self.crown, LeafyCrown)
+
+    @property
+    def _ground_area(self) -> Scalar:
+        return self.crown.ground_area if isinstance(self.crown, LeafyCrown) else jnp.ones(())
+
+    def _leaf_capacitances(self) -> Cells:
+        if not isinstance(self.crown, LeafyCrown):
+            return jnp.zeros(self.stem.cells)
+        return self._over_stem(self.crown.capacitances(self.stem.crown_cells))
+
+    def _over_stem(self, layers: Array) -> Cells:
+        return jnp.pad(layers, (self.stem.trunk_cells, 0))
+
+    def _column(self, wood: Cells, leaves: Cells | None, memory: Cells | None) -> Array:
+        slots = [wood, leaves if self._leafy else None, memory if self.stem.embolism else None]
+        return jnp.stack([slot for slot in slots if slot is not None])

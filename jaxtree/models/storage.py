@@ -1,0 +1,171 @@
+"""A resistance–capacitance network with one store (Sun et al. 2011)."""
+
+from collections.abc import Mapping
+from typing import ClassVar, NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Scalar
+
+from jaxtree.declare import Alias, Declaration, parameter
+from jaxtree.models.base import Model, State, WeatherAt
+from jaxtree.models.crown import ground_area_parameter, leaf_area_parameter
+from jaxtree.models.interception import (
+    ERROR_SCALE,
+    OUTFLOWS,
+    Interception,
+    Wetting,
+    dry_stores,
+    wetting,
+)
+from jaxtree.physics.constants import GRAVITY, SECONDS_PER_HOUR
+from jaxtree.physics.evaporation import BulkTransfer, Evaporation
+from jaxtree.physics.root_zone import RootZone, SoilPotential
+from jaxtree.physics.roots import increasing_root
+from jaxtree.physics.stomata import Jarvis, Stomata
+from jaxtree.physics.weather import Weather
+
+_CONDUCTANCE = "kg m-2 s-1 MPa-1"
+_DEEPEST_DROP = 30.0  # MPa below rest, at which the search for the xylem's potential begins
+
+
+def _resistance(target: str, doc: str) -> Alias:
+    """Sun's resistances are in MPa per g cm⁻² min⁻¹."""
+    declaration = Declaration("MPa cm2 min g-1", (0.1, 50.0), doc)
+    return Alias(target, lambda model: 1 / (6 * getattr(model, target)), declaration, power=-1)
+
+
+class _Balance(NamedTuple):
+    storage: Scalar
+    xylem: Scalar
+    uptake: Scalar
+    transpiration: Scalar
+    wetting: Wetting
+
+
+class StorageModel(Model):
+    """Soil and a store both feed the xylem, from which the leaves transpire.
+
+        T(ψ_x) = J_s + J_z      J_s = k_s (ψ_s − ψ_x − ρgh)      J_z = k_z (ψ_z − ψ_x)
+        C dψ_z/dt = −J_z
+
+    The xylem holds no water, so ψ_x is the root of the first equation, differentiated implicitly.
+    Conductances and capacitance are per sapwood area, so one range serves trees of any size.
+
+    Attributes:
+        stand: report water per square metre of ground, in mm. `ground_area` is then 1.
+    """
+
+    sapwood_area: Scalar = parameter(0.035, unit="m2", bounds=(1e-3, 0.5), doc="sapwood area")
+    leaf_area: Scalar = leaf_area_parameter()
+    ground_area: Scalar = ground_area_parameter()
+    xylem_height: Scalar = parameter(
+        10.0, unit="m", bounds=(0.0, 60.0), doc="height of the xylem node above the roots, h"
+    )
+    root_conductance: Scalar = parameter(
+        0.05, unit=_CONDUCTANCE, bounds=(0.002, 1.5), doc="from soil to xylem, k_s"
+    )
+    storage_conductance: Scalar = parameter(
+        0.2, unit=_CONDUCTANCE, bounds=(0.002, 10.0), doc="from store to xylem, k_z"
+    )
+    leaf_conductance: Scalar = parameter(
+        0.06, unit=_CONDUCTANCE, bounds=(0.002, 1.5), doc="from xylem to leaf; sets only ψ_leaf"
+    )
+    capacitance: Scalar = parameter(
+        200.0, unit="kg m-2 MPa-1", bounds=(5.0, 5000.0), doc="water released per MPa, C"
+    )
+    reserve: Scalar = parameter(
+        25.0, unit="MPa", bounds=(10.0, 50.0), doc="suction that would empty the store, W_max/C"
+    )
+    shrinkage: Scalar = parameter(
+        0.15,
+        unit="mm MPa-1",
+        bounds=(0.005, 3.0),
+        doc="change of diameter with the store's potential",
+    )
+    stomata: Stomata = eqx.field(default_factory=Jarvis)
+    evaporation: Evaporation = eqx.field(default_factory=BulkTransfer)
+    soil: RootZone = eqx.field(default_factory=SoilPotential)
+    interception: Interception | None = None
+    stand: bool = eqx.field(static=True, default=False)
+
+    inflows: ClassVar = ("uptake", "rain")
+    outflows: ClassVar = ("transpiration", *OUTFLOWS)
+    aliases: ClassVar[Mapping[str, Alias]] = {
+        "r_sx": _resistance("root_conductance", "resistance from soil to xylem"),
+        "r_zx": _resistance("storage_conductance", "resistance from store to xylem"),
+        "r_xl": _resistance("leaf_conductance", "resistance from xylem to leaf"),
+        "C": Alias(
+            "capacitance",
+            lambda model: model.capacitance * model.sapwood_area / model.ground_area,
+            Declaration("mm MPa-1", (0.02, 5.0), "capacitance per ground area"),
+        ),
+    }
+
+    @property
+    def basis(self) -> str:
+        return "ground" if self.stand else "tree"
+
+    def initial_water(self, forcing: WeatherAt, hour: float) -> State:
+        """At rest with the soil, and dry."""
+        water = self._capacitance * self._at_rest(forcing(hour))
+        return State(water.reshape(1, 1), dry_stores(self.interception))
+
+    def rates(self, state: State, weather: Weather) -> State:
+        now = self._balance(state, weather)
+        flows = {"uptake": now.uptake, "sap_flow": now.uptake, "transpiration": now.transpiration}
+        refill = (now.uptake - now.transpiration).reshape(1, 1)
+        return State(refill, now.wetting.rates, flows | now.wetting.flows)
+
+    def observe(self, state: State, weather: Weather) -> dict[str, Array]:
+        now = self._balance(state, weather)
+        outputs = {
+            "psi_soil": self.soil(weather),
+            "psi_xylem": now.xylem,
+            "psi_stem": now.xylem,
+            "psi_storage": now.storage,
+            "psi_leaf": now.xylem - now.transpiration / self._hourly(self.leaf_conductance),
+            "stomatal_conductance": self.stomata(weather, now.xylem),
+            "diameter_change": self.shrinkage * now.storage,
+        }
+        if self.interception is not None:
+            outputs |= self.interception.observe(state.surface, self.ground_area)
+        return outputs
+
+    def axes(self) -> dict[str, Array]:
+        return {"level": self.xylem_height.reshape(1)}
+
+    def error_scale(self) -> State:
+        return State(self._capacitance, ERROR_SCALE * self.ground_area)
+
+    def driest(self) -> State:
+        return State(-self._capacitance * self.reserve, jnp.zeros(()))
+
+    def _balance(self, state: State, weather: Weather) -> _Balance:
+        rain = wetting(self.interception, state.surface, weather, self.ground_area)
+        storage, rest = state.column[0, 0] / self._capacitance, self._at_rest(weather)
+        roots, store = self._hourly(self.root_conductance), self._hourly(self.storage_conductance)
+        without_demand = (roots * rest + store * storage) / (roots + store)
+
+        def transpiration(xylem: Scalar) -> Scalar:
+            conductance = self.stomata(weather, xylem)
+            flux = self.evaporation(weather, conductance, self.leaf_area / self.ground_area)
+            return self.leaf_area * flux * rain.dry_share
+
+        xylem = increasing_root(
+            lambda xylem: xylem - without_demand + transpiration(xylem) / (roots + store),
+            without_demand - _DEEPEST_DROP,
+            without_demand,
+        )
+        lost = (roots + store) * (without_demand - xylem)
+        return _Balance(storage, xylem, roots * (rest - xylem), lost, rain)
+
+    @property
+    def _capacitance(self) -> Scalar:
+        return self.capacitance * self.sapwood_area
+
+    def _hourly(self, conductance: Scalar) -> Scalar:
+        return conductance * self.sapwood_area * SECONDS_PER_HOUR
+
+    def _at_rest(self, weather: Weather) -> Scalar:
+        return self.soil(weather) - GRAVITY * self.xylem_height

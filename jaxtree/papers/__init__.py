@@ -1,0 +1,1 @@
+"""The five source papers: their presets, and their published values beside ours."""

@@ -1,0 +1,1 @@
+"""Pointwise laws. Each is a callable that a model accepts in place of any other of its kind."""

@@ -1,0 +1,90 @@
+"""Transpiration laws.
+
+Each is a callable of the weather, the stomatal conductance (mol m⁻² s⁻¹) and the leaf area index.
+It returns kg an hour from a square metre of leaf, and is finite for shut stomata and in still air.
+"""
+
+from collections.abc import Callable
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Scalar
+
+from jaxtree.declare import parameter, share
+from jaxtree.physics import air
+from jaxtree.physics.constants import (
+    AIR_HEAT_CAPACITY,
+    AIR_MOLAR_DENSITY,
+    SECONDS_PER_HOUR,
+    VON_KARMAN,
+    WATER_TO_AIR_MASS,
+)
+from jaxtree.physics.numerics import at_least
+from jaxtree.physics.radiation import net_radiation
+from jaxtree.physics.weather import Weather
+
+Evaporation = Callable[[Weather, Array, Array], Array]
+
+CALM = 0.1  # m s-1. Free convection keeps air moving when an anemometer has stalled.
+
+
+def penman(weather: Weather, energy: Array, air_conductance: Array) -> tuple[Array, Array]:
+    """Evaporation from a wet surface in mm h⁻¹, and γ/(Δ + γ), which couples it to the stomata.
+
+    `energy` is in W m⁻² and `air_conductance` in m s⁻¹. Dew is left out.
+    """
+    temperature = weather.air_temperature
+    slope = air.saturation_slope(temperature)
+    gamma = air.psychrometric_constant(temperature, weather.pressure)
+    heat_capacity = air.density(temperature, weather.pressure) * AIR_HEAT_CAPACITY
+    latent = (slope * energy + heat_capacity * weather.vpd * air_conductance) / (slope + gamma)
+    rate = at_least(latent, 0.0) * SECONDS_PER_HOUR / air.latent_heat(temperature)
+    return rate, gamma / (slope + gamma)
+
+
+def throttled(wet_rate: Array, coupling: Array, surface: ArrayLike, air: Array) -> Array:
+    """Monteith's reduction of a wet-surface rate by the `surface` and `air` conductances."""
+    return wet_rate * surface / (surface + coupling * air)
+
+
+class PenmanMonteith(eqx.Module):
+    """A big leaf under a logarithmic wind profile (Sun et al. 2011, eqs. 9–11 and 18).
+
+    λT = [Δ R_nc + ρ c_p D/r_a]/[Δ + γ (1 + r_sc/r_a)]      R_nc = R_n (1 − e^(−K LAI))
+    r_a = ln²((z − 0.63 h)/0.13 h)/(k² u)                   r_sc = (1 + 0.5 LAI)/(g_s LAI)
+    """
+
+    canopy_height: Scalar = parameter(15.0, unit="m", bounds=(1.0, 100.0), doc="h")
+    mast_height: Scalar = parameter(
+        2.0, unit="m", bounds=(0.0, 30.0), doc="height of the anemometer above the canopy, z − h"
+    )
+    albedo: Scalar = share(0.2, "share of shortwave reflected, α", bounds=(0.05, 0.3))
+    extinction: Scalar = parameter(
+        0.39, unit="1", bounds=(0.1, 1.0), doc="extinction of radiation per unit LAI, K"
+    )
+
+    def __call__(self, weather: Weather, conductance: Array, leaf_area_index: Array) -> Array:
+        profile = jnp.log((0.37 + self.mast_height / self.canopy_height) / 0.13)
+        air_conductance = (VON_KARMAN / profile) ** 2 * at_least(weather.wind, CALM)
+        absorbed = -jnp.expm1(-self.extinction * leaf_area_index)
+        energy = net_radiation(weather, self.albedo) * absorbed
+        surface = conductance * (leaf_area_index / (1 + 0.5 * leaf_area_index) / AIR_MOLAR_DENSITY)
+        rate = throttled(*penman(weather, energy, air_conductance), surface, air_conductance)
+        return rate / leaf_area_index
+
+
+class BulkTransfer(eqx.Module):
+    """Stomata in series with a boundary layer, leaves at air temperature (Kumagai 2001, eqs. 8, 9).
+
+    E = ρ_a c_h u g/(g + c_h u ρ'_a) · 0.622 D/P
+    """
+
+    transfer: Scalar = parameter(
+        0.05, unit="1", bounds=(0.001, 0.5), doc="boundary-layer conductance over wind speed, c_h"
+    )
+
+    def __call__(self, weather: Weather, conductance: Array, leaf_area_index: Array) -> Array:
+        boundary = self.transfer * at_least(weather.wind, CALM)
+        humidity_deficit = WATER_TO_AIR_MASS * at_least(weather.vpd, 0.0) / weather.pressure
+        unhindered = 1.2 * SECONDS_PER_HOUR * boundary * humidity_deficit
+        return unhindered * conductance / (conductance + boundary * AIR_MOLAR_DENSITY)

@@ -1,0 +1,76 @@
+"""Elementary functions that stay finite, with finite gradients, wherever a solver probes."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, ArrayLike
+
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+_LARGEST_EXPONENT = 30.0
+
+
+def at_least(x: ArrayLike, floor: ArrayLike) -> Array:
+    """`max(x, floor)`, with the whole slope of `x` at a tie where `jnp.maximum` gives half."""
+    return jnp.where(jnp.less(x, floor), floor, x)
+
+
+def at_most(x: ArrayLike, ceiling: ArrayLike) -> Array:
+    """`min(x, ceiling)`, with the whole slope of `x` at a tie."""
+    return jnp.where(jnp.greater(x, ceiling), ceiling, x)
+
+
+@jax.custom_jvp
+def log(x: Array) -> Array:
+    """The logarithm of a positive normal number, to two units in the last place.
+
+    In float64, JAX 0.10 calls the C library once an element, which takes most of a stem's run
+    time. This form vectorises: x = 2^k m with m near 1, and log m = 2 atanh((m − 1)/(m + 1)).
+    """
+    if x.dtype != jnp.float64:
+        return jnp.log(x)
+    bits = lax.bitcast_convert_type(x, jnp.int64)
+    exponent = (bits - _SQRT_HALF_BITS) >> 52
+    mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
+    ratio = (mantissa - 1) / (mantissa + 1)
+    square = ratio * ratio
+    series = square * (2 / 19)
+    for odd in range(17, 1, -2):
+        series = (series + 2 / odd) * square
+    whole = exponent.astype(jnp.int32).astype(x.dtype) * math.log(2)
+    return jnp.where(jnp.isnan(x), x, whole + ratio * (2 + series))
+
+
+@log.defjvp
+def _log_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    return log(primals[0]), tangents[0] * (1 / primals[0])
+
+
+def log1p(x: Array) -> Array:
+    """log(1 + x), held at its value for 1 + x = 1e-6 below that."""
+    x = at_least(x, 1e-6 - 1)
+    return log(1 + x) if x.dtype == jnp.float64 else jnp.log1p(x)
+
+
+def exp(x: ArrayLike) -> Array:
+    """The exponential, held at e³⁰ so that products of it stay finite in float32."""
+    return jnp.exp(at_most(x, _LARGEST_EXPONENT))
+
+
+def expm1(x: Array) -> Array:
+    """exp(x) − 1. Float64 has digits to spare, so it takes the faster, plain form."""
+    x = at_most(x, _LARGEST_EXPONENT)
+    return jnp.exp(x) - 1 if x.dtype == jnp.float64 else jnp.expm1(x)
+
+
+def safe_power(base: ArrayLike, exponent: ArrayLike) -> Array:
+    """base ** exponent, with any base below 1e-12 taken as 1e-12."""
+    return exp(exponent * log(at_least(base, 1e-12)))
+
+
+def smooth_min(a: ArrayLike, b: ArrayLike) -> Array:
+    """ab/(a⁴ + b⁴)^¼ for a, b ≥ 0: the smaller of the two, with the corner rounded."""
+    size = jnp.add(a, b) + 1e-12
+    a, b = a / size, b / size
+    return size * a * b * lax.rsqrt(jnp.sqrt(a**4 + b**4 + 1e-12))

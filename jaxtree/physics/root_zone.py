@@ -1,0 +1,46 @@
+"""The soil as roots feel it: callables from the weather to a water potential in MPa."""
+
+from collections.abc import Callable
+
+import equinox as eqx
+from jaxtyping import Array, Scalar
+
+from jaxtree.declare import parameter, share
+from jaxtree.physics.numerics import at_least, safe_power
+from jaxtree.physics.weather import Weather
+
+RootZone = Callable[[Weather], Array]
+
+
+class SoilPotential(eqx.Module):
+    """The weather's `soil_potential` where it has one, and a constant otherwise."""
+
+    potential: Scalar = parameter(
+        0.0, unit="MPa", bounds=(-3.0, 0.0), doc="soil potential when none is measured"
+    )
+
+    def __call__(self, weather: Weather) -> Array:
+        return weather.soil_potential if "soil_potential" in weather else self.potential
+
+
+class SoilMoisture(eqx.Module):
+    """Campbell's power law on measured moisture θ: ψ = ψ_ref (θ/θ_ref)^(−b).
+
+    Probes are rarely calibrated and rarely sit where the roots are, so the curve is pinned at a
+    moisture that the site really has, and its level and steepness are left to a fit. It levels off
+    at −10 MPa. Weather without `soil_water` gets its `soil_potential`, or else ψ_ref.
+    """
+
+    reference_water: Scalar = share(0.25, "moisture that pins the curve, θ_ref", (0.02, 0.7))
+    reference_potential: Scalar = parameter(
+        -0.1, unit="MPa", bounds=(-3.0, -0.003), doc="potential at that moisture, ψ_ref"
+    )
+    exponent: Scalar = parameter(3.0, unit="1", bounds=(0.3, 15.0), doc="steepness, b")
+
+    def __call__(self, weather: Weather) -> Array:
+        if "soil_water" not in weather:
+            return SoilPotential(self.reference_potential)(weather)
+        wetness = safe_power(
+            at_least(weather.soil_water, 1e-3) / self.reference_water, self.exponent
+        )
+        return 1 / (wetness / self.reference_potential - 0.1)

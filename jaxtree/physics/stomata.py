@@ -1,0 +1,85 @@
+"""Stomatal laws: callables of the weather and the water potential in MPa.
+
+They return the conductance to water vapour in mol m⁻² s⁻¹ of leaf, and act on each crown layer by
+itself, which keeps the Jacobian banded.
+"""
+
+from collections.abc import Callable
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Scalar
+
+from jaxtree.declare import parameter, require, share
+from jaxtree.physics.numerics import at_least, safe_power
+from jaxtree.physics.weather import Weather
+
+Stomata = Callable[[Weather, Array], Array]
+
+
+class Closure(eqx.Module):
+    """Share of opening left at water potential ψ: 1/(1 + (ψ/potential)^shape)."""
+
+    potential: Scalar = parameter(
+        -1.8, unit="MPa", bounds=(-5.0, -0.3), doc="potential that halves the conductance"
+    )
+    shape: Scalar = parameter(3.0, unit="1", bounds=(1.0, 10.0), doc="steepness of the closure")
+
+    def __call__(self, potential: Array) -> Array:
+        return 1 / (1 + safe_power(potential * (1 / self.potential), self.shape))
+
+
+class TemperatureWindow(eqx.Module):
+    """Jarvis's (1976) response to temperature: 1 at the optimum and 0 outside the window.
+
+    (T − T_n)/(T_o − T_n) · [(T_x − T)/(T_x − T_o)]^((T_x − T_o)/(T_o − T_n))
+    """
+
+    minimum: Scalar = parameter(-2.0, unit="degC", bounds=(-15.0, 9.0), doc="T_n")
+    optimum: Scalar = parameter(
+        22.0, unit="degC", bounds=(10.0, 41.0), doc="T_o", limits=(-20.0, 60.0)
+    )
+    maximum: Scalar = parameter(48.0, unit="degC", bounds=(42.0, 60.0), doc="T_x")
+
+    def check(self) -> None:
+        require(
+            (self.minimum < self.optimum) & (self.optimum < self.maximum),
+            "The stomata's minimum, optimum and maximum temperatures must rise in that order.",
+        )
+
+    def __call__(self, temperature: Array) -> Array:
+        below, above = self.optimum - self.minimum, self.maximum - self.optimum
+        rise = at_least((temperature - self.minimum) / below, 0.0)
+        fall = safe_power((self.maximum - temperature) / above, above / below)
+        return jnp.where(temperature < self.maximum, rise * fall, 0.0)
+
+
+class Jarvis(eqx.Module):
+    """A product of responses to light Q, deficit D, temperature and water status (Jarvis 1976).
+
+    g = g_max (Q + night Q_half)/(Q + Q_half) · 1/(1 + k D) · f(T) · f(ψ) + g_cuticle
+    """
+
+    max_conductance: Scalar = parameter(
+        0.15, unit="mol m-2 s-1", bounds=(0.005, 3.0), doc="conductance with nothing limiting"
+    )
+    half_light: Scalar = parameter(
+        200.0, unit="umol m-2 s-1", bounds=(5.0, 3000.0), doc="PAR that half opens the stomata"
+    )
+    vpd_sensitivity: Scalar = parameter(
+        0.8, unit="kPa-1", bounds=(0.02, 20.0), doc="1/k is the deficit that halves the conductance"
+    )
+    night_opening: Scalar = share(0.03, "share of the opening left in the dark", (0.001, 0.7))
+    cuticle: Scalar = parameter(
+        0.0, unit="mol m-2 s-1", bounds=(0.0, 0.003), doc="conductance with the stomata shut"
+    )
+    closure: Callable[[Array], Array] = eqx.field(default_factory=Closure)
+    temperature: Callable[[Array], Array] | None = eqx.field(default_factory=TemperatureWindow)
+
+    def __call__(self, weather: Weather, potential: Array) -> Array:
+        par = at_least(weather.par, 0.0)
+        opening = (par + self.night_opening * self.half_light) / (par + self.half_light)
+        demand = self.max_conductance / (1 + self.vpd_sensitivity * at_least(weather.vpd, 0.0))
+        if self.temperature is not None:
+            demand = demand * self.temperature(weather.air_temperature)
+        return demand * opening * self.closure(potential) + self.cuticle

@@ -1,0 +1,1 @@
+"""Time integration: forcing, the banded Rosenbrock solver, and `simulate`."""

@@ -1,0 +1,86 @@
+"""What a simulation returns."""
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int, Scalar
+
+from jaxtree.errors import SolveError, unknown
+from jaxtree.models.base import Model, State
+from jaxtree.solve.status import Status
+
+
+class Result(eqx.Module):
+    """The outputs of one run. `result["uptake"]` is any series or profile by name.
+
+    After a failure every value is NaN, and `status` gives the cause.
+
+    Attributes:
+        hours: the output times.
+        series: flows, potentials and the water balance at those instants.
+        profiles: quantities over time and height.
+        totals: the water that each flow has carried since the first time.
+        axes: the heights of the profiles, in m.
+        final_state: the state at the last time, from which another run can go on.
+        status: a `Status` code.
+        failure_hour, failure_height: when the run stopped, and where it was driest; NaN if it
+            did not stop.
+        steps, rejected_steps: the solver's work.
+        model: the model that was run.
+        start: the date and time of hour 0, if the forcing has one.
+    """
+
+    hours: Float[Array, " times"]
+    series: dict[str, Float[Array, " times"]]
+    profiles: dict[str, Float[Array, "times _"]]
+    totals: dict[str, Float[Array, " times"]]
+    axes: dict[str, Array]
+    final_state: State
+    status: Int[Array, ""]
+    failure_hour: Scalar
+    failure_height: Scalar
+    steps: Int[Array, ""]
+    rejected_steps: Int[Array, ""]
+    model: Model
+    start: str | None = eqx.field(static=True)
+
+    def __getitem__(self, name: str) -> Array:
+        outputs = {**self.series, **self.profiles}
+        if name not in outputs:
+            raise unknown("output", name, outputs)
+        return outputs[name]
+
+    @property
+    def ok(self) -> Bool[Array, ""]:
+        return self.status == Status.OK.value
+
+    def mean(self, name: str) -> Float[Array, " times-1"]:
+        """The mean of an output between neighbouring times: exact for a flow, else of the ends."""
+        if name in self.totals:
+            return jnp.diff(self.totals[name]) / jnp.diff(self.hours)
+        values, axis = self[name], self.hours.ndim - 1
+        values = jnp.moveaxis(values, axis, 0)
+        return jnp.moveaxis((values[1:] + values[:-1]) / 2, 0, axis)
+
+    def describe(self) -> str:
+        """How the run ended, in a sentence or two. Not for use under `jit`."""
+        status = Status(int(self.status))
+        hour, height = float(self.failure_hour), float(self.failure_height)
+        when = f"{hour % 24:.2f} h into day {hour // 24 + 1:.0f}"
+        where = f" near a height of {height:.1f} m" if np.isfinite(height) else ""
+        return {
+            Status.OK: f"The run completed in {int(self.steps)} steps.",
+            Status.DRIED_OUT: f"Hydraulic failure {when}: the tree dried out{where}. Lower the "
+            "transpiration, or raise the conductivity.",
+            Status.STALLED: f"The solver stalled {when}: no step met the tolerance. Check that "
+            "every law is finite there.",
+            Status.TOO_MANY_STEPS: f"The solver ran out of steps {when}. Loosen the tolerance or "
+            "raise max_steps.",
+            Status.INVALID: "The run could not start: a parameter, a driver or the initial state "
+            "is not finite. Check them for NaN.",
+        }[status]
+
+    def raise_for_status(self) -> None:
+        """Raise `SolveError` if the run failed. Not for use under `jit`."""
+        if not self.ok:
+            raise SolveError(self.describe())

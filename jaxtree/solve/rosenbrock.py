@@ -1,0 +1,230 @@
+"""A linearly implicit Runge–Kutta solver for block-tridiagonal Jacobians."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Literal, TypeVar
+
+import diffrax
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Scalar
+
+from jaxtree.models.base import State
+from jaxtree.solve import banded
+
+Field = Callable[[Scalar, State], State]
+Tree = TypeVar("Tree")
+
+
+@dataclasses.dataclass(frozen=True)
+class Tableau:
+    """Coefficients in the form of Sandu et al. (1997), which needs no product with J.
+
+    (I/hγ − J) k_i = f(t + nodes_i h, y + Σ a_ij k_j) + Σ c_ij k_j/h + h drift_i ∂f/∂t
+    """
+
+    a: tuple[tuple[float, ...], ...]
+    c: tuple[tuple[float, ...], ...]
+    nodes: tuple[float, ...]
+    drift: tuple[float, ...]
+    solution: tuple[float, ...]
+    error: tuple[float, ...]
+
+    @property
+    def gamma(self) -> float:
+        return self.drift[0]
+
+    @property
+    def quadrature(self) -> list[float]:
+        """Weights that give the step of a variable on which nothing depends."""
+        stages = len(self.nodes)
+        c = np.array([[*row, *[0.0] * (stages - len(row))] for row in self.c])
+        return np.linalg.solve((np.eye(stages) / self.gamma - c).T, self.solution).tolist()
+
+    def repeats(self, stage: int) -> bool:
+        """Whether a stage evaluates f at the same point as the one before it."""
+        same_time = self.nodes[stage] == self.nodes[stage - 1]
+        return same_time and self.a[stage] == (*self.a[stage - 1], 0.0)
+
+
+_ROOT = 0.43586652150845899941601945119356
+TABLEAUS = {
+    "ros3": Tableau(
+        a=((), (1.0,), (1.0, 0.0)),
+        c=((), (-1.0156171083877702,), (4.0759956452537700, 9.2076794298330791)),
+        nodes=(0.0, _ROOT, _ROOT),
+        drift=(_ROOT, 0.24291996454816804, 2.1851380027664059),
+        solution=(1.0, 6.1697947043828246, -0.42772256543218573),
+        error=(0.5, -2.9079558716805470, 0.22354069897811570),
+    ),
+    "rodas3": Tableau(
+        a=((), (0.0,), (2.0, 0.0), (2.0, 0.0, 1.0)),
+        c=((), (4.0,), (1.0, -1.0), (1.0, -1.0, -8 / 3)),
+        nodes=(0.0, 0.0, 1.0, 1.0),
+        drift=(0.5, 1.5, 0.0, 0.0),
+        solution=(2.0, 0.0, 1.0, 1.0),
+        error=(0.0, 0.0, 0.0, 1.0),
+    ),
+}
+
+
+def banded_method(platform: str) -> banded.Method:
+    return "thomas" if platform == "cpu" else "cyclic"
+
+
+class Rosenbrock(diffrax.AbstractAdaptiveSolver):
+    """A third-order, L-stable Rosenbrock solver with a second-order error estimate.
+
+    A step takes one Jacobian by autodiff, one banded factorisation and no iteration, so it costs
+    O(levels). With the exact Jacobian it keeps every linear invariant, so water is conserved to
+    rounding at any step size.
+
+    It is a diffrax solver. The state is a `State`, or an array of shape `(levels,)` or
+    `(slots, levels)` in which each level depends only on itself and its two neighbours.
+
+    Attributes:
+        tableau: `"ros3"` evaluates the model twice a step. `"rodas3"` does so three times and is
+            stiffly accurate. Both are from Sandu et al. (1997), Atmos. Environ. 31:3459.
+        elimination: `"thomas"` or `"cyclic"`. By default, the one that suits the platform.
+    """
+
+    term_structure: ClassVar = diffrax.ODETerm
+    interpolation_cls: ClassVar[Callable[..., Any]] = (
+        diffrax.ThirdOrderHermitePolynomialInterpolation
+    )
+
+    tableau: Literal["ros3", "rodas3"] = eqx.field(static=True, default="ros3")
+    elimination: banded.Method | None = eqx.field(static=True, default=None)
+
+    def order(self, terms: Any) -> int:
+        return 3
+
+    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> None:
+        return None
+
+    def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
+        return terms.vf(t0, y0, args)
+
+    def step(
+        self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: None, made_jump: Any
+    ) -> tuple[Any, Any, dict[str, Any], None, Any]:
+        def wrap(y: Any) -> State:
+            return y if isinstance(y, State) else State(jnp.atleast_2d(y))
+
+        def unwrap(state: State) -> Any:
+            return state if isinstance(y0, State) else state.column.reshape(jnp.shape(y0))
+
+        def field(t: Scalar, state: State) -> State:
+            return wrap(terms.vf_prod(t, unwrap(state), args, terms.contr(0.0, 1.0)))
+
+        t0, t1 = jnp.asarray(t0, dtype=float), jnp.asarray(t1, dtype=float)
+        y1, error = map(unwrap, self.advance(field, t0, t1 - t0, wrap(y0), jax.default_backend()))
+        control = terms.contr(t0, t1)
+        k0, k1 = terms.vf_prod(t0, y0, args, control), terms.vf_prod(t1, y1, args, control)
+        dense = {"y0": y0, "y1": y1, "k0": k0, "k1": k1}
+        return y1, error, dense, None, diffrax.RESULTS.successful
+
+    def advance(
+        self, field: Field, t: Scalar, h: Scalar, y: State, platform: str
+    ) -> tuple[State, State]:
+        """The state after a step of length `h`, which may be zero, and its estimated error."""
+        tableau = TABLEAUS[self.tableau]
+        gamma = tableau.gamma
+        linear = _Linearisation(field, t, y)
+        solve = linear.factorise(h * gamma, self.elimination or banded_method(platform))
+
+        rates, stages = [linear.rates], []
+        for i, (a, c) in enumerate(zip(tableau.a, tableau.c, strict=True)):
+            if i and tableau.repeats(i):
+                rates.append(rates[-1])
+            elif i:
+                point = _combine([1.0, *a], [_stores(y), *stages])
+                rates.append(field(t + tableau.nodes[i] * h, State(*point, y.flows)))
+            weights = [h * gamma, *(gamma * value for value in c)]
+            parts = [_stores(rates[i]), *stages]
+            if tableau.drift[i]:
+                weights.append(h * h * gamma * tableau.drift[i])
+                parts.append(_stores(linear.drift))
+            stages.append(solve(*_combine(weights, parts)))
+
+        # The flows take the same scheme as the stores. That is why the balance closes.
+        quadrature = tableau.quadrature
+        drift = h * float(np.dot(quadrature, tableau.drift))
+        mean_flows = _combine(
+            [*quadrature, drift, 1.0],
+            [
+                *(rate.flows for rate in rates),
+                linear.drift.flows,
+                linear.flow_change(*_combine(quadrature, stages)),
+            ],
+        )
+        stores = _combine([1.0, *tableau.solution], [_stores(y), *stages])
+        no_error = jax.tree.map(jnp.zeros_like, y.flows)
+        return (
+            State(*stores, _combine([1.0, h], [y.flows, mean_flows])),
+            State(*_combine(tableau.error, stages), no_error),
+        )
+
+
+class _Linearisation:
+    """The rates at one point, and their derivatives by time, column and surface."""
+
+    def __init__(self, field: Field, t: Scalar, y: State):
+        self.rates, self.by_column = jax.linearize(
+            lambda column: field(t, State(column, y.surface, y.flows)), y.column
+        )
+        self.drift = jax.jvp(lambda t: field(t, y), (t,), (jnp.ones_like(t),))[1]
+        self.by_surface = None
+        if y.surface.size:
+            self.by_surface = jax.jacfwd(lambda s: field(t, State(y.column, s, y.flows)))(y.surface)
+
+    def factorise(
+        self, weight: Scalar, method: banded.Method
+    ) -> Callable[[Array, Array], tuple[Array, Array]]:
+        """The solver of (I − weight J) x = b. The surface comes first, as the column cannot move it."""
+        slopes = banded.jacobian(lambda x: self.by_column(x).column, *self.rates.column.shape)
+        diagonal = banded.identity(slopes.diagonal) - weight * slopes.diagonal
+        matrix = banded.Bands(-weight * slopes.lower, diagonal, -weight * slopes.upper)
+        solve_column = banded.factorise(matrix, method)
+        if (by_surface := self.by_surface) is None:
+            return lambda column, surface: (solve_column(column), surface)
+        inverse = banded.invert(banded.identity(by_surface.surface) - weight * by_surface.surface)
+
+        def solve(column: Array, surface: Array) -> tuple[Array, Array]:
+            surface = banded.apply(inverse, surface)
+            return solve_column(column + weight * _contract(by_surface.column, surface)), surface
+
+        return solve
+
+    def flow_change(self, column: Array, surface: Array) -> dict[str, Scalar]:
+        """The change in each flow, to first order, for a change in the stores."""
+        change = self.by_column(column).flows
+        if self.by_surface is None:
+            return change
+        slopes = self.by_surface.flows
+        return {name: change[name] + _contract(slopes[name], surface) for name in change}
+
+
+def _stores(state: State) -> tuple[Array, Array]:
+    return state.column, state.surface
+
+
+def _contract(slopes: Array, change: Array) -> Array:
+    return _combine(list(change), [slopes[..., k] for k in range(change.size)])
+
+
+def _combine(weights: Sequence[Any], trees: Sequence[Tree]) -> Tree:
+    """Σ weight × tree, leaving out the terms whose weight is known to be zero."""
+    pairs = [(w, tree) for w, tree in zip(weights, trees, strict=True) if not _is(w, 0.0)]
+
+    def total(*leaves: Array) -> Array:
+        terms = [x if _is(w, 1.0) else w * x for (w, _), x in zip(pairs, leaves, strict=True)]
+        return sum(terms[1:], terms[0])
+
+    return jax.tree.map(total, *(tree for _, tree in pairs))
+
+
+def _is(weight: Any, value: float) -> bool:
+    return isinstance(weight, float) and weight == value

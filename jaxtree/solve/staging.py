@@ -1,0 +1,174 @@
+"""One JAX primitive that holds a whole time loop until it is lowered.
+
+An adaptive loop has no fixed length, so JAX cannot transpose it, and `custom_vjp` would give up
+forward mode. As a primitive it can have both. Tracing it late also lets it know its platform and
+the batches that it runs in.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
+from jaxtyping import Array, Bool
+
+from jaxtree.solve.single_kernel import as_single_kernel
+
+
+@dataclasses.dataclass(frozen=True)
+class Context:
+    """Where a staged function finds itself: its platform, and the axes of any `vmap` around it."""
+
+    platform: str
+    axes: tuple[Hashable, ...] = ()
+
+    def any(self, flag: Bool[Array, ""]) -> Bool[Array, ""]:
+        """Whether `flag` holds for any member of the batch. A loop on it stays one loop."""
+        return lax.pmax(flag.astype(jnp.int32), self.axes) > 0 if self.axes else flag
+
+
+Flat = Callable[[Context, Sequence[Array]], Sequence[Array]]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Program:
+    """A function of flat arrays. With `transposed`, it is linear in all but its first `fixed`."""
+
+    run: Flat
+    outputs: tuple[jax.core.ShapedArray, ...]
+    fixed: int = 0
+    transposed: Flat | None = None
+
+
+_staged = Primitive("jaxtree_staged")
+_staged.multiple_results = True
+_staged.def_abstract_eval(lambda *_, program: program.outputs)
+_staged.def_impl(lambda *arrays, program: program.run(Context(jax.default_backend()), arrays))
+
+
+def staged(function: Callable[[Context, Any], Any], argument: Any, like: Any) -> Any:
+    """`function(context, argument)`, whose result has the structure and shapes of `like`."""
+    leaves, structure = jax.tree.flatten(argument)
+
+    def run(context: Context, arrays: Sequence[Array]) -> list[Array]:
+        return jax.tree.leaves(function(context, structure.unflatten(arrays)))
+
+    results = _staged.bind(*leaves, program=_Program(run, _shapes(jax.tree.leaves(like))))
+    return jax.tree.structure(like).unflatten(results)
+
+
+def staged_linear(
+    function: Callable[[Context, Any, Any], Any],
+    transposed: Callable[[Context, Any, Any], Any],
+    fixed: Any,
+    tangent: Any,
+    like: Any,
+) -> Any:
+    """`function(context, fixed, tangent)`, linear in `tangent`, with the transpose given."""
+    fixed_leaves, fixed_structure = jax.tree.flatten(fixed)
+    count = len(fixed_leaves)
+
+    def flat(function: Callable[[Context, Any, Any], Any], example: Any) -> Flat:
+        structure = jax.tree.structure(example)
+        return lambda context, arrays: jax.tree.leaves(
+            function(
+                context,
+                fixed_structure.unflatten(arrays[:count]),
+                structure.unflatten(arrays[count:]),
+            )
+        )
+
+    outputs = _shapes(jax.tree.leaves(like))
+    program = _Program(flat(function, tangent), outputs, count, flat(transposed, like))
+    results = _staged.bind(*fixed_leaves, *jax.tree.leaves(tangent), program=program)
+    return jax.tree.structure(like).unflatten(results)
+
+
+def _shapes(arrays: Sequence[Any], batch: tuple[int, ...] = ()) -> tuple[jax.core.ShapedArray, ...]:
+    return tuple(jax.core.ShapedArray((*batch, *array.shape), array.dtype) for array in arrays)
+
+
+def _jvp(primals: Sequence[Array], tangents: Sequence[Any], *, program: _Program) -> Any:
+    moving = [i for i, tangent in enumerate(tangents) if not isinstance(tangent, ad.Zero)]
+    count = len(primals)
+
+    def run(context: Context, arrays: Sequence[Array]) -> Sequence[Array]:
+        def of_moving(*values: Array) -> Sequence[Array]:
+            changed = dict(zip(moving, values, strict=True))
+            return program.run(context, [changed.get(i, arrays[i]) for i in range(count)])
+
+        return jax.jvp(of_moving, [arrays[i] for i in moving], list(arrays[count:]))[1]
+
+    operands = [*primals, *(tangents[i] for i in moving)]
+    return (
+        _staged.bind(*primals, program=program),
+        _staged.bind(*operands, program=_Program(run, program.outputs)),
+    )
+
+
+def _transpose(cotangents: Sequence[Any], *operands: Any, program: _Program) -> list[Any]:
+    if program.transposed is None:
+        raise NotImplementedError(
+            "Reverse mode gives first derivatives of a simulation only. Take the outer derivative "
+            "in forward mode, as jax.hessian does."
+        )
+    fixed, linear = operands[: program.fixed], operands[program.fixed :]
+    shapes = _shapes([x.aval if ad.is_undefined_primal(x) else x for x in linear])
+    flipped = _Program(program.transposed, shapes, program.fixed, program.run)
+    results = _staged.bind(*fixed, *map(ad.instantiate_zeros, cotangents), program=flipped)
+    wanted = [
+        r if ad.is_undefined_primal(x) else None for r, x in zip(results, linear, strict=True)
+    ]
+    return [*[None] * program.fixed, *wanted]
+
+
+def _batch(axis: Any, operands: Sequence[Array], dims: Sequence[Any], *, program: _Program) -> Any:
+    if all(dim is None for dim in dims):
+        return _staged.bind(*operands, program=program), [None] * len(program.outputs)
+    operands = [
+        x if dim is None else jnp.moveaxis(x, dim, 0) for x, dim in zip(operands, dims, strict=True)
+    ]
+    in_axes = [None if dim is None else 0 for dim in dims]
+
+    def mapped(run: Flat, in_axes: list[int | None]) -> Flat:
+        def over_batch(context: Context, arrays: Sequence[Array]) -> Sequence[Array]:
+            name = object()
+            inner = functools.partial(run, Context(context.platform, (*context.axes, name)))
+            return jax.vmap(inner, in_axes=(in_axes,), axis_name=name)(list(arrays))
+
+        return over_batch
+
+    def transposed(context: Context, arrays: Sequence[Array]) -> Sequence[Array]:
+        assert program.transposed is not None
+        axes = [*in_axes[: program.fixed], *[0] * len(program.outputs)]
+        results = mapped(program.transposed, axes)(context, arrays)
+        shared = [dim is None for dim in in_axes[program.fixed :]]
+        return [r.sum(0) if is_shared else r for r, is_shared in zip(results, shared, strict=True)]
+
+    batched = _Program(
+        mapped(program.run, in_axes),
+        _shapes(program.outputs, (axis.size,)),
+        program.fixed,
+        transposed if program.transposed else None,
+    )
+    return _staged.bind(*operands, program=batched), [0] * len(program.outputs)
+
+
+def _lower(platform: str, rule_context: Any, *operands: Any, program: _Program) -> Any:
+    def run(*arrays: Array) -> Sequence[Array]:
+        return program.run(Context(platform), arrays)
+
+    function = as_single_kernel(run) if platform == "cpu" else run
+    return mlir.lower_fun(function, multiple_results=True)(rule_context, *operands)
+
+
+ad.primitive_jvps[_staged] = _jvp
+ad.primitive_transposes[_staged] = _transpose
+batching.fancy_primitive_batchers[_staged] = _batch
+mlir.register_lowering(_staged, functools.partial(_lower, "accelerator"))
+mlir.register_lowering(_staged, functools.partial(_lower, "cpu"), platform="cpu")

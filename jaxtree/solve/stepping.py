@@ -1,0 +1,133 @@
+"""Adaptive steps across one interval between knots.
+
+What remains of an interval is always cut into a whole number of equal steps. So a small change in
+a parameter almost never moves a step, and the gradient of a run is that of the numbers it returns.
+"""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Scalar
+
+from jaxtree.models.base import State
+from jaxtree.physics.numerics import safe_power
+from jaxtree.solve.forcing import Pieces
+from jaxtree.solve.rosenbrock import Rosenbrock
+from jaxtree.solve.staging import Context
+from jaxtree.solve.status import Status
+
+Body = Callable[[Sequence[Array], Pieces, Scalar, State], State]
+
+SHORTEST_STEP = 1e-10  # hours
+_HUGE = 1e9
+_ROUNDING = 1e-9  # how far, in allowed errors, a surface store may undershoot before it is rejected
+
+
+class Limits(NamedTuple):
+    """What a step must respect."""
+
+    allowed_error: State
+    driest: State
+    most_attempts: Scalar
+
+
+class Progress(NamedTuple):
+    """Where the integration stands. Counts are floats, so that all of it has tangents."""
+
+    state: State
+    elapsed: Scalar
+    wanted: Scalar
+    accepted: Scalar
+    attempts: Scalar
+    status: Scalar
+
+    @classmethod
+    def at_start(cls, state: State, wanted: Scalar) -> "Progress":
+        zero = jnp.zeros_like(wanted)
+        return cls(state, zero, wanted, zero, zero, zero + Status.OK.value)
+
+
+@dataclasses.dataclass(frozen=True)
+class Stepper:
+    """A solver and a model's rates, `body(constants, pieces, elapsed, state)`."""
+
+    solver: Rosenbrock
+    body: Body
+    context: Context
+
+    def step(
+        self,
+        constants: Sequence[Array],
+        pieces: Pieces,
+        elapsed: Scalar,
+        size: Scalar,
+        state: State,
+    ) -> tuple[State, State]:
+        """The state after one step, and its estimated error."""
+
+        def field(elapsed: Scalar, state: State) -> State:
+            return self.body(constants, pieces, elapsed, state)
+
+        return self.solver.advance(field, elapsed, size, state, self.context.platform)
+
+    def attempt(
+        self,
+        constants: Sequence[Array],
+        pieces: Pieces,
+        length: Scalar,
+        limits: Limits,
+        progress: Progress,
+        active: Bool[Array, ""],
+    ) -> tuple[Progress, Scalar]:
+        """Try one step, if `active`. Returns the progress and the step taken, 0 if none was."""
+        remaining = length - progress.elapsed
+        # A step may stretch a little, to spare the next interval a second one.
+        count = jnp.maximum(jnp.ceil(remaining / progress.wanted - 0.15), 1)
+        size = lax.stop_gradient(jnp.where(active, remaining / count, 0))
+        trial, error = self.step(constants, pieces, progress.elapsed, size, progress.state)
+
+        excess, too_dry = lax.stop_gradient(_judge(trial, error, limits))
+        passed = excess <= 1
+        growth = jnp.clip(0.9 * safe_power(excess, -1 / 3), 0.1, 6)
+        growth = jnp.where(passed, growth, jnp.where(too_dry, 0.3, jnp.minimum(growth, 0.8)))
+        wanted = jnp.where(growth == 6, jnp.maximum(6 * size, progress.wanted), growth * size)
+
+        taken = active & passed
+        elapsed = jnp.where(count == 1, length, progress.elapsed + size)
+        stalled = ~passed & (size < SHORTEST_STEP + 8 * jnp.finfo(size.dtype).eps * elapsed)
+        attempts = progress.attempts + active
+        status = jnp.where(attempts >= limits.most_attempts, Status.TOO_MANY_STEPS.value, 0)
+        cause = jnp.where(too_dry, Status.DRIED_OUT.value, Status.STALLED.value)
+        status = jnp.where(stalled, cause, status).astype(size.dtype)
+
+        floor = limits.driest.surface
+        trial = State(
+            trial.column, jnp.where(trial.surface < floor, floor, trial.surface), trial.flows
+        )
+        return Progress(
+            state=jax.tree.map(lambda new, old: jnp.where(taken, new, old), trial, progress.state),
+            elapsed=lax.stop_gradient(jnp.where(taken, elapsed, progress.elapsed)),
+            wanted=jnp.where(active, wanted, progress.wanted),
+            accepted=progress.accepted + taken,
+            attempts=attempts,
+            status=jnp.where(active, status, progress.status),
+        ), jnp.where(taken, size, 0)
+
+
+def _judge(trial: State, error: State, limits: Limits) -> tuple[Scalar, Bool[Array, ""]]:
+    """The largest error over its allowance, huge if not finite; and whether a store is too low."""
+
+    def worst(error: Array, allowed: Array, too_low: Array) -> Scalar:
+        ratio = jnp.abs(error) * (1 / allowed)
+        return jnp.max(jnp.where(too_low, 2 * _HUGE, jnp.where(ratio < _HUGE, ratio, _HUGE)))
+
+    allowed, driest = limits.allowed_error, limits.driest
+    excess = worst(error.column, allowed.column, trial.column < driest.column)
+    if trial.surface.size:
+        too_low = trial.surface < driest.surface - _ROUNDING * allowed.surface
+        excess = jnp.maximum(excess, worst(error.surface, allowed.surface, too_low))
+    return excess, excess > _HUGE
