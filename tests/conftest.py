@@ -1,7 +1,10 @@
 import os
 from pathlib import Path
 
+import jax
 import pytest
+
+jax.config.update("jax_enable_x64", True)
 
 
 @pytest.fixture(scope="session")

@@ -15,7 +15,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
-from jax.extend.core import jaxprs_in_params
+from jax.extend.core import ClosedJaxpr, Jaxpr, jaxprs_in_params
 from jaxtyping import Array
 
 _SUPPORTED = frozenset(
@@ -31,6 +31,7 @@ _SUPPORTED = frozenset(
 )
 
 
+_SHORTEST_VECTOR = 16
 _LARGEST_CONSTANT = 9600  # bytes
 _CHECKED_UP_TO = (0, 12)  # the newest JAX whose emitter is known to take what is listed here
 
@@ -58,7 +59,9 @@ def as_single_kernel(function: Callable[..., Sequence[Array]]) -> Callable[..., 
             ]
             # The emitter also aborts on an operand that nothing reads, so read them all.
             touched = sum(x[(0,) * x.ndim].astype(jnp.float32) for x in operands)
-            return touched, jax.core.eval_jaxpr(traced.jaxpr, inputs[:count], *inputs[count:])
+            return touched, jax.core.eval_jaxpr(
+                _isolate_joins(traced.jaxpr), inputs[:count], *inputs[count:]
+            )
 
         touched, results = call([_opaque(values[i]) for i in passed])
         set_xla_metadata(touched, xla_cpu_small_call="true", inlineable="false")
@@ -101,3 +104,35 @@ def _opaque(array: Array) -> Array:
     if _size(array) <= _LARGEST_CONSTANT:
         return lax.optimization_barrier(array)
     return jnp.where(lax.optimization_barrier(jnp.array(True)), array, jnp.zeros_like(array))
+
+
+def _isolate_joins(jaxpr: Any) -> Any:
+    """`jaxpr` with each long `concatenate` and `pad` in a call of its own.
+
+    Fused with its neighbours, a join puts a branch in their loop, which then does not vectorise.
+    """
+    return jaxpr.replace(eqns=[_isolated(equation) for equation in jaxpr.eqns])
+
+
+def _isolated(equation: Any) -> Any:
+    if equation.primitive.name in os.environ.get("JT_ISO", "concatenate pad stack").split():
+        if equation.outvars[0].aval.shape[-1] >= _SHORTEST_VECTOR:
+
+            def join(*arrays: Array) -> Array:
+                return equation.primitive.bind(*arrays, **equation.params)
+
+            def call(*arrays: Array) -> Array:
+                return set_xla_metadata(jax.jit(join)(*arrays), inlineable="false")
+
+            shapes = [jax.ShapeDtypeStruct(v.aval.shape, v.aval.dtype) for v in equation.invars]
+            (new,) = jax.make_jaxpr(jax.jit(call))(*shapes).eqns
+            return equation.replace(primitive=new.primitive, params=new.params)
+    return equation.replace(params={k: _within(v) for k, v in equation.params.items()})
+
+
+def _within(param: Any) -> Any:
+    if isinstance(param, Jaxpr):
+        return _isolate_joins(param)
+    if isinstance(param, ClosedJaxpr):
+        return param.replace(jaxpr=_isolate_joins(param.jaxpr))
+    return param
