@@ -1,0 +1,32 @@
+"""Turn any field file into a clean table, and say how it was read.
+
+Reads logger exports, network downloads, text, Excel and NetCDF, alone, zipped or in a folder:
+
+    jaxtree convert station.dat --timezone UTC+1 --out station.csv
+"""
+
+import argparse
+from pathlib import Path
+
+from jaxtree.cli.reading import add_reading_options, reading_options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("path", metavar="PATH", type=Path, help="a file, a zip or a folder")
+    parser.add_argument(
+        "--out", metavar="FILE", type=Path, required=True, help="a .csv or .nc file"
+    )
+    add_reading_options(parser, joining=False)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from jaxtree.data.export import write_record
+    from jaxtree.data.output import refuse_overwrite, table_format
+    from jaxtree.data.read import read
+
+    table_format(arguments.out)
+    refuse_overwrite(arguments.out, [arguments.path])
+    record = read(arguments.path, **reading_options(arguments))
+    print(*record.notes, sep="\n")
+    write_record(record, arguments.out)
+    print(f"Wrote {arguments.out}.")

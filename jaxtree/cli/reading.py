@@ -1,0 +1,89 @@
+"""The options that say how to read field files, shared by every command that reads them."""
+
+import argparse
+from typing import Any
+
+from jaxtree.errors import InputError
+
+# Each flag's placeholder and help. jaxtree.data.options checks the values, for Python too.
+_FILES = {
+    "config": ("FILE", "a TOML file of these options, with sections for single files and trees"),
+    "timezone": ("ZONE", "the clock of files that state none: UTC+1, or Europe/Zurich"),
+    "date_order": ("ORDER", "dmy, mdy or ymd, where the dates leave it open"),
+    "stamp": ("WHEN", "start, middle or end: the moment of its interval that a time marks"),
+    "decimal": ("MARK", "the decimal mark, . or ,"),
+    "encoding": ("NAME", "the text encoding, such as cp1250"),
+    "sheet": ("NAME", "the one sheet of a workbook to read"),
+    "site": ("CODE", "the SAPFLUXNET site, in a folder of several"),
+    "sap_basis": ("AREA", "sapwood or leaf: what a sap flux per area refers to"),
+    "tree_id": ("ID", "the tree that all the sensors are on"),
+}
+_SIZES = {
+    "height": ("M", "the tree's height in m"),
+    "diameter": ("CM", "its diameter at breast height in cm"),
+    "sapwood_area": ("CM2", "its sapwood area in cm²"),
+    "leaf_area": ("M2", "its leaf area in m²"),
+    "bark_thickness": ("MM", "its bark thickness in mm"),
+    "sensor_height": ("M", "the height of the sap-flow sensor in m"),
+    "latitude": ("DEGREES", "degrees north"),
+    "longitude": ("DEGREES", "degrees east"),
+    "elevation": ("M", "metres above sea level"),
+    "soil_texture": ("CLASS", "the USDA class, such as 'sandy loam'"),
+    "soil_depth": ("M", "the soil's depth in m"),
+    "leaf_area_index": ("LAI", "the stand's leaf area in m² per m² of ground"),
+}
+
+
+def add_reading_options(parser: argparse.ArgumentParser, *, joining: bool = True) -> None:
+    """Add the flags. Without `joining`, leave out the one that only `read_season` takes."""
+    files = parser.add_argument_group("reading files", "Needed only where a file does not say.")
+    files.add_argument(
+        "--column",
+        action="append",
+        metavar="QUANTITY=NAME",
+        help="which column is which, such as air_temperature=T2 or 'granier=probe*'",
+    )
+    files.add_argument(
+        "--unit",
+        action="append",
+        metavar="NAME=UNIT",
+        help="the unit of a column or of a quantity, such as vpd=hPa",
+    )
+    files.add_argument("--missing", action="append", metavar="MARK", help="a missing-value mark")
+    files.add_argument(
+        "--drop-flagged",
+        action="store_true",
+        default=None,
+        help="leave out values that SAPFLUXNET or NEON flag as suspect",
+    )
+    if joining:
+        files.add_argument(
+            "--max-gap",
+            metavar="LENGTH",
+            help="the longest gap in radiation or VPD to fill (default: 7d)",
+        )
+    sizes = parser.add_argument_group("tree and site", "A unit may follow, as in --diameter 0.31m.")
+    for group, flags in ((files, _FILES), (sizes, _SIZES)):
+        for name, (placeholder, text) in flags.items():
+            group.add_argument("--" + name.replace("_", "-"), metavar=placeholder, help=text)
+
+
+def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The flags that were given, as keywords for `read` and `read_season`."""
+    names = (*_FILES, *_SIZES, "missing", "drop_flagged", "max_gap")
+    options = {name: getattr(arguments, name, None) for name in names}
+    if arguments.column:
+        options["column"] = {}
+        for quantity, name in _pairs("--column", "QUANTITY=NAME", arguments.column):
+            options["column"].setdefault(quantity, []).append(name)
+    if arguments.unit:
+        options["unit"] = dict(_pairs("--unit", "NAME=UNIT", arguments.unit))
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _pairs(flag: str, form: str, texts: list[str]) -> list[tuple[str, str]]:
+    pairs = [text.partition("=") for text in texts]
+    for text, (left, _, right) in zip(texts, pairs, strict=True):
+        if not left.strip() or not right.strip():
+            raise InputError(f"Cannot read {flag} {text}. Write it as {flag} {form}.")
+    return [(left.strip(), right.strip()) for left, _, right in pairs]

@@ -1,0 +1,43 @@
+"""Filling gaps in weather: short ones by a straight line, longer ones by the mean daily course."""
+
+import numpy as np
+import pandas as pd
+
+SHORT_GAP = pd.Timedelta(hours=2)
+COURSE_DAYS = 7  # on either side of the gap
+
+
+def runs(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first index of each run of True, and the index after its last."""
+    edges = np.flatnonzero(np.diff(np.concatenate([[0], mask.astype(int), [0]])))
+    return edges[::2], edges[1::2]
+
+
+def gap_lengths(missing: np.ndarray) -> np.ndarray:
+    """For each step, the number of steps in the gap that it belongs to, or zero."""
+    starts, ends = runs(missing)
+    lengths = np.zeros(len(missing), int)
+    lengths[missing] = np.repeat(ends - starts, ends - starts)
+    return lengths
+
+
+def interpolated(series: pd.Series) -> pd.Series:
+    """Straight lines across gaps, and the nearest value beyond the ends."""
+    return series.interpolate(limit_direction="both")
+
+
+def filled(series: pd.Series, step: pd.Timedelta) -> pd.Series:
+    """A series on a regular grid without its gaps. It must have at least one value."""
+    missing = series.isna().to_numpy()
+    if not missing.any():
+        return series
+    line = interpolated(series)
+    elapsed = (series.index - series.index[0]) / pd.Timedelta(days=1)
+    slots = np.round(elapsed.to_numpy() * 86400).astype(int) % 86400 // int(step.total_seconds())
+
+    def course(days: pd.Series) -> pd.Series:
+        return interpolated(days.rolling(2 * COURSE_DAYS + 1, center=True, min_periods=1).mean())
+
+    daily = series.groupby(slots).transform(course)
+    long = gap_lengths(missing) * step.total_seconds() > SHORT_GAP.total_seconds()
+    return line.mask(long & daily.notna(), daily)

@@ -1,0 +1,261 @@
+"""From columns with a meaning to values in clean units, or to the question that stands between."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from jaxtree.data import units
+from jaxtree.data.atmosphere import saturation_pressure
+from jaxtree.data.names import CLEAN, Meaning, form_for
+from jaxtree.data.quantities import HUMIDITY_PROXIES, QUANTITIES
+from jaxtree.data.record import Stamp
+from jaxtree.data.steps import widths
+from jaxtree.data.wording import listing
+
+_NINES = (-99, -99.9, -99.99, 99.9, 99.99, 999, 999.9, 999.99, 6999, 7999, 9999, 9999.9, 99999)
+_EXAMPLES = {
+    "air_temperature": "degC, degF or K",
+    "vpd": "hPa or kPa",
+    "sap_flow": "kg/h, cm3/h, g/m2/s, cm/h, ...",
+    "diameter": "mm or um",
+    "radius": "mm or um",
+    "soil_potential": "kPa, hPa or MPa",
+    "psi_leaf": "MPa or bar",
+    "psi_stem": "MPa or bar",
+}
+# For a column without a unit: the units that are possible, each with the range in which its
+# largest ordinary value must then lie. Where ranges overlap or leave a hole, the user is asked.
+_TEMPERATURES = (("°C", -70, 48), ("°F", 56, 135), ("K", 200, 335))
+_RANGES = {
+    "air_temperature": _TEMPERATURES,
+    "dew_point": (("°C", -70, 30), ("°F", 36, 95), ("K", 200, 315)),
+    "relative_humidity": (("fraction", 0, 1.1), ("%", 5, 110)),
+    "vpd": (("kPa", 0, 4), ("hPa", 9, 100), ("Pa", 150, 12000)),
+    "vapour_pressure": (("kPa", 0, 4), ("hPa", 6, 60), ("Pa", 100, 6000)),
+    "shortwave": (("W/m2", -50, 1500),),
+    "par": (("umol/m2/s", -100, 3300),),
+    "net_radiation": (("W/m2", -300, 1300),),
+    "wind": (("m/s", 0, 30),),
+    "rain": (("mm", 0, np.inf),),
+    "throughfall": (("mm", 0, np.inf),),
+    "pressure": (("inHg", 15, 33), ("kPa", 45, 110), ("hPa", 450, 1100), ("Pa", 45e3, 11e4)),
+    "soil_water": (("m3/m3", 0, 1), ("%", 1.5, 100)),
+    "psi_leaf": (("MPa", 0, 4),),
+    "psi_stem": (("MPa", 0, 4),),
+}
+_POTENTIALS = ("soil_potential", "psi_leaf", "psi_stem")
+# Sap peaks at tens to hundreds of kg/m²/h in sapwood, and near or below 1 per leaf or ground area.
+_LEAST_SAPWOOD_PEAK = 5.0
+
+
+class Question(Exception):
+    """Only the user can say how to read a column."""
+
+
+@dataclass
+class Measures:
+    """The columns that were understood, in clean units, and what was assumed or is still open."""
+
+    values: dict[Meaning, pd.Series] = field(default_factory=dict)
+    assumed: list[str] = field(default_factory=list)
+    questions: dict[str, str] = field(default_factory=dict)
+
+    def of(self, name: str) -> pd.Series | None:
+        found = (series for key, series in self.values.items() if key.quantity.name == name)
+        return next(found, None)
+
+
+def measure(
+    table: pd.DataFrame, meanings: Iterable[Meaning], stamp: Stamp, sap_basis: str | None
+) -> Measures:
+    """Convert the columns of `table` that have `meanings`, one quantity at a time."""
+    meanings = list(meanings)
+    result = Measures()
+    for quantity in QUANTITIES.values():
+        humid = result.of("vpd") is not None or result.of("relative_humidity") is not None
+        if quantity.column in HUMIDITY_PROXIES and humid:
+            continue
+        rivals = [meaning for meaning in meanings if meaning.quantity == quantity]
+        if not rivals:
+            continue
+        try:
+            assumed: list[str] = []
+            chosen = _best(rivals, table)
+            values = {item: table[item.header].astype(float) for item in chosen}
+            converted = _in_clean_units(values, result, stamp, assumed)
+            if quantity.name == "sap_flow":
+                converted = _with_basis(converted, sap_basis, assumed)
+        except Question as question:
+            result.questions[quantity.name] = str(question)
+        else:
+            result.values.update(converted)
+            result.assumed += assumed
+    return result
+
+
+def _best(rivals: list[Meaning], table: pd.DataFrame) -> list[Meaning]:
+    quantity = rivals[0].quantity
+    if quantity.kind:
+        best = min(meaning.rank for meaning in rivals)
+        # Chosen and clean columns stand alone; the originals beside them are the same sensors.
+        rivals = [meaning for meaning in rivals if meaning.rank == best or best > CLEAN]
+        if best == CLEAN and quantity.kind.startswith("soil"):
+            rivals = [item for item in rivals if item.label or item.position] or rivals
+        by_place = {
+            (item.label, item.position): item for item in sorted(rivals, key=lambda m: -m.rank)
+        }
+        return [item for item in rivals if item.rank == by_place[item.label, item.position].rank]
+    rivals = [meaning for meaning in rivals if table[meaning.header].notna().any()] or rivals[:1]
+    best = min(meaning.rank for meaning in rivals)
+    rivals = [meaning for meaning in rivals if meaning.rank == best]
+    if any(not table[item.header].equals(table[rivals[0].header]) for item in rivals):
+        raise Question(
+            f"{listing((item.header for item in rivals), 8)} could each be the "
+            f"{quantity.name.replace('_', ' ')}. Choose one with --column {quantity.name}=NAME."
+        )
+    return rivals[:1]
+
+
+def _in_clean_units(
+    columns: Mapping[Meaning, pd.Series], known: Measures, stamp: Stamp, assumed: list[str]
+) -> dict[Meaning, pd.Series]:
+    quantity = next(iter(columns)).quantity
+    if quantity.name == "granier":
+        return dict(columns)
+    bare = {meaning: series for meaning, series in columns.items() if meaning.unit is None}
+    guess = _evident_unit(bare, known) if bare else None
+    if guess and any(series.notna().any() for series in bare.values()):
+        assumed.append(f"{listing((item.header for item in bare), 2)} in {guess} (--unit)")
+    converted = {}
+    for meaning, series in columns.items():
+        unit = meaning.unit or guess or quantity.unit
+        converted[replace(meaning, unit=unit)] = _converted(meaning, unit, series, stamp, assumed)
+    low, high = quantity.limits
+    values = np.concatenate([series.dropna() for series in converted.values()])
+    values = values[values != 0]  # night and dry weather look right in any unit
+    if len(values) and np.mean((values < low) | (values > high)) > 0.5:
+        first = next(iter(converted))
+        raise _unit_question(converted, f"has mostly impossible values if it is in {first.unit}")
+    return converted
+
+
+def _unit_question(meanings: Iterable[Meaning], cause: str) -> Question:
+    meanings = list(meanings)
+    name = meanings[0].quantity.name
+    examples = _EXAMPLES.get(name, f"such as {meanings[0].quantity.unit}")
+    headers = listing((meaning.header for meaning in meanings), 3)
+    subject = headers if len(meanings) == 1 else f"each of {headers}"
+    return Question(f"{subject} {cause}. Give --unit {name}=UNIT ({examples}).")
+
+
+def _evident_unit(columns: Mapping[Meaning, pd.Series], known: Measures) -> str:
+    """The only unit in which the values make sense."""
+    quantity = next(iter(columns)).quantity
+    pooled = pd.concat(columns.values()).dropna()
+    pooled = pooled[~pooled.isin(_NINES)]
+    if pooled.empty:
+        return quantity.unit
+    peak = (pooled.abs() if quantity.name in _POTENTIALS else pooled).quantile(0.99)
+    possible = [unit for unit, low, high in _RANGES.get(quantity.name, ()) if low <= peak <= high]
+    if quantity.name == "vpd":
+        possible = _vpd_units(pooled, possible, known)
+    elif quantity.name == "air_temperature" and possible == ["°C"] and pooled.median() > 36:
+        possible = []
+    elif quantity.name == "shortwave" and 0.05 < peak < 4.5 and pooled.median() < peak / 2:
+        possible = []  # a daily course this faint is in kW/m² or MJ/m²
+    if len(possible) != 1:
+        raise _unit_question(columns, "has no unit")
+    return possible[0]
+
+
+def _vpd_units(vpd: pd.Series, by_size: list[str], known: Measures) -> list[str]:
+    temperature, humidity = known.of("air_temperature"), known.of("relative_humidity")
+    if temperature is not None and humidity is not None:
+        expected = saturation_pressure(temperature) * (1 - humidity / 100)
+        ratios = (vpd / expected[expected > 0.02]).dropna()
+        if len(ratios):
+            scales = {"kPa": 1, "hPa": 10, "Pa": 1000}
+            return [unit for unit, scale in scales.items() if 0.5 < ratios.median() / scale < 2]
+    if temperature is not None and by_size in ([], ["kPa"]):
+        # No air is drier than empty, so a deficit past saturation cannot be in kPa.
+        if (vpd > 1.2 * saturation_pressure(temperature).reindex(vpd.index)).mean() > 0.1:
+            return ["hPa"] if vpd.quantile(0.99) < 100 else []
+    if by_size != ["kPa"]:
+        return by_size
+    # Values under 4 could be hPa only in air that stays damp, which warmth, sun or time rules out.
+    tells = ((temperature, 15), (known.of("shortwave"), 400), (known.of("par"), 800))
+    fair = any(series is not None and series.max() > least for series, least in tells)
+    return by_size if fair or vpd.index[-1] - vpd.index[0] >= pd.Timedelta(days=14) else []
+
+
+def _converted(
+    meaning: Meaning, unit: str, series: pd.Series, stamp: Stamp, assumed: list[str]
+) -> pd.Series:
+    quantity = meaning.quantity
+    form = form_for(quantity, unit)
+    convert = form and units.converter(unit, form.unit)
+    if not form or not convert:
+        raise _unit_question([meaning], f"is in {unit!r}, which is no unit of {quantity.name}")
+    values = pd.Series(convert(series.to_numpy()) * form.factor, series.index)
+    if quantity.name in _POTENTIALS and values.median() > 0 and (values < 0).mean() < 0.05:
+        values = -values
+        assumed.append(f"{meaning.header} is a tension, so its sign was changed")
+    low, high = quantity.limits
+    marks = series.isin(_NINES)
+    far = (series.abs() > 6000) & (series.abs() > 3 * series[~marks].abs().max())
+    values = values.mask(marks & (far | (values < low) | (values > high)))
+    if form.interval_power:
+        values *= widths(series.index, stamp) ** form.interval_power
+    elif (
+        quantity.unit == "mm"
+        and low == 0
+        and meaning.rank != CLEAN
+        and _accumulates(meaning, values)
+    ):
+        present = values.dropna()
+        gains = present.diff()
+        # A gauge that was emptied starts again from nothing; a slight fall is only noise.
+        gains = gains.where(gains >= 0, present.where(present < -gains, 0)).mask(gains.isna())
+        values = (gains if stamp == "end" else gains.shift(-1)).reindex(values.index)
+        assumed.append(f"{meaning.header} is a running total, so its increments were taken")
+    return values
+
+
+def _accumulates(meaning: Meaning, values: pd.Series) -> bool:
+    if re.search(r"(?i)cum|accum", meaning.header):
+        return True
+    present = values.dropna().to_numpy()
+    changes = np.diff(present)
+    rises, falls = (changes > 0).sum(), (changes < 0).sum()
+    holds = ((changes == 0) & (present[1:] > 0)).sum()
+    return bool(rises >= 8 and rises > 4 * falls and holds > rises)
+
+
+def _with_basis(
+    columns: dict[Meaning, pd.Series], basis: str | None, assumed: list[str]
+) -> dict[Meaning, pd.Series]:
+    """Tell flux per sapwood area from flux per leaf or ground area, which share their units."""
+    forms = {meaning: form_for(meaning.quantity, meaning.unit or "") for meaning in columns}
+    fluxes = [meaning for meaning, form in forms.items() if form and form.per_area]
+    if fluxes and basis is None:
+        texts = " ".join(f"{meaning.header} {meaning.unit}" for meaning in fluxes).lower()
+        peak = pd.concat([columns[meaning] for meaning in fluxes]).quantile(0.99)
+        basis = next((word for word in ("sapwood", "leaf") if word in texts), None)
+        if basis is None and peak < _LEAST_SAPWOOD_PEAK:
+            raise Question(
+                f"{listing((item.header for item in fluxes), 3)} is a flow per area, and too small "
+                "to be surely per sapwood area. Give --sap-basis sapwood or --sap-basis leaf; "
+                "flow per ground area must first be scaled to a tree."
+            )
+        if basis is None:
+            basis = "sapwood"
+            assumed.append("sap flux is per sapwood area (--sap-basis)")
+    return {
+        replace(meaning, quantity=QUANTITIES[f"{basis}_flux"])
+        if meaning in fluxes
+        else meaning: series
+        for meaning, series in columns.items()
+    }

@@ -1,0 +1,170 @@
+"""The one way in for field data."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import pandas as pd
+
+from jaxtree.data import containers, networks, sapfluxnet
+from jaxtree.data.combine import merge
+from jaxtree.data.interpret import interpret, matching
+from jaxtree.data.options import Options, Settings, names_file
+from jaxtree.data.quantities import QUANTITIES
+from jaxtree.data.record import Record
+from jaxtree.data.sheet import NoTable, Sheet
+from jaxtree.data.sources import File, check_size, files_at
+from jaxtree.data.text import text_sheet
+from jaxtree.data.wording import listing
+from jaxtree.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray"
+
+
+def read(source: Source, **options: Any) -> Record:
+    """Read a file, a zip, a folder, a pandas table or an xarray dataset.
+
+    Args:
+        source: What to read. The files of a folder or a zip become one table.
+        **options: What the source does not say itself, named as on the command line: for example
+            `column={"sap_flow": "probe*"}`, `unit={"vpd": "hPa"}`, `timezone="UTC+1"`,
+            `diameter="31 cm"`, or `config="site.toml"` for a file of them.
+
+    Returns:
+        The clean table and the sensors, with notes on what was read, assumed and left open.
+
+    Raises:
+        InputError: If the source cannot be read, or its dates are ambiguous.
+    """
+    name = Path(source).name if isinstance(source, str | os.PathLike) else "the table"
+    return merge(read_each([source], **options), name)
+
+
+def read_each(sources: Iterable[Source], **options: Any) -> list[Record]:
+    """One record for each table in `sources`."""
+    reader = _Reader(Settings(options))
+    try:
+        records = [record for source in sources for record in reader.records(source)]
+    except MemoryError:
+        raise InputError("The data do not fit in memory. Split them, or drop columns.") from None
+    if not records:
+        raise InputError("There is nothing to read. Give a file or a folder.")
+    reader.refuse_unknown_columns()
+    last = records[-1]
+    return [*records[:-1], replace(last, notes=(*last.notes, *reader.idle_sections(records)))]
+
+
+class _Reader:
+    """Reads sources, and remembers their names to catch options that matched nothing."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.seen: list[tuple[str, Options, list[str]]] = []
+
+    def records(self, source: Source) -> list[Record]:
+        if isinstance(source, str | os.PathLike):
+            return self._at(Path(source).expanduser())
+        sheet = _in_memory(source)
+        self.seen.append((sheet.name, self.settings.general, sheet.headers))
+        record = interpret(sheet, networks.convention_of(sheet), self.settings.general)
+        return [replace(record, paths=self.settings.paths)]
+
+    def _at(self, path: Path) -> list[Record]:
+        files = networks.without_repeats(files_at(path))
+        files = sapfluxnet.one_site(files, self.settings.general.site)
+        check_size(path, sum(file.size for file in files))
+        alone = len(files) == 1
+        companions = sapfluxnet.beside(path) if alone and path.is_file() else files
+        if alone and sapfluxnet.part_of(files[0])[1].endswith("_md"):
+            raise InputError(f"{files[0].name} holds only metadata. Give the site's folder.")
+        records, failures = [], []
+        for file in files:
+            part = sapfluxnet.part_of(file)[1]
+            if alone or not (part.endswith(("_md", "_flags")) or networks.is_badm(file)):
+                for outcome in self._tables(file, companions):
+                    if isinstance(outcome, Record):
+                        records.append(outcome)
+                    else:
+                        failures.append(outcome)
+        if not records:
+            raise failures[0][1] if failures else NoTable(f"{path} holds only metadata.")
+        if failures:
+            note = f"Passed over {listing(name for name, _ in failures)}: no time series found."
+            records[-1] = replace(records[-1], notes=(*records[-1].notes, note))
+        beside = [Path(file.location) for file in companions if companions is not files]
+        paths = (path, *(item for item in beside if item != path), *self.settings.paths)
+        return [replace(record, paths=paths) for record in records]
+
+    def _tables(
+        self, file: File, companions: Sequence[File]
+    ) -> Iterator[Record | tuple[str, NoTable]]:
+        options = self.settings.for_file(file.location)
+        try:
+            sheets = _sheets(file, options)
+        except NoTable as failure:
+            yield file.name, failure
+            return
+        for sheet in sheets:
+            self.seen.append((file.location, options, sheet.headers))
+            if sapfluxnet.is_sapfluxnet(sheet, file):
+                convention = sapfluxnet.convention(sheet, file, companions)
+            else:
+                convention = networks.convention_of(sheet, companions)
+            try:
+                yield interpret(sheet, convention, options)
+            except NoTable as failure:
+                yield sheet.name, failure
+
+    def refuse_unknown_columns(self) -> None:
+        """A misspelt name must not leave the user believing that an option was applied."""
+        headers = list(dict.fromkeys(name for _, _, names in self.seen for name in names))
+        for _, options, _ in self.seen:
+            patterns = [pattern for group in options.column.values() for pattern in group]
+            for pattern in [*patterns, *(key for key in options.unit if key not in QUANTITIES)]:
+                if not matching(pattern, headers):
+                    raise unknown("column", pattern, headers)
+
+    def idle_sections(self, records: Sequence[Record]) -> list[str]:
+        """Sections of the options that apply to nothing. One file of them may serve many runs."""
+        locations = [location for location, _, _ in self.seen]
+        trees = {tree for record in records for tree in record.trees}
+        idle = [
+            f"files.{pattern}"
+            for pattern in self.settings.sections
+            if not any(names_file(pattern, location) for location in locations)
+        ]
+        idle += [f"trees.{tree}" for tree in self.settings.general.trees if tree not in trees]
+        return [f"Warning: nothing read matches the options' {listing(idle)}."] if idle else []
+
+
+def _in_memory(source: Any) -> Sheet:
+    if isinstance(source, pd.Series | pd.DataFrame):
+        return containers.from_frame(pd.DataFrame(source), "the table")
+    import xarray as xr
+
+    if isinstance(source, xr.DataArray):
+        source = source.to_dataset(name=source.name or "values")
+    if isinstance(source, xr.Dataset):
+        return containers.from_dataset(source, "the dataset")
+    raise InputError(
+        f"Cannot read a {type(source).__name__}. Give a path, a DataFrame or a Dataset."
+    )
+
+
+def _sheets(file: File, options: Options) -> list[Sheet]:
+    """The tables in a file, whose first bytes say more reliably than its name what it is."""
+    magic = file.head(8)
+    if magic.startswith(b"PK\x03\x04"):
+        return containers.read_workbook(file, options.sheet)
+    if magic.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
+        return [containers.read_netcdf(file)]
+    if magic.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{file.name} is an old or encrypted workbook. Save it as .xlsx or CSV.")
+    if magic.startswith((b'"TOB1', b'"TOB2', b'"TOB3')):
+        raise InputError(f"{file.name} is a binary Campbell table. Convert it to TOA5 first.")
+    return [text_sheet(file, options.encoding)]

@@ -1,0 +1,132 @@
+"""What a field file holds once it has been read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Literal, TypeVar
+
+import pandas as pd
+
+SensorKind = Literal[
+    "sap_flow", "diameter", "psi_leaf", "psi_stem", "soil_water", "soil_potential", "throughfall"
+]
+Basis = Literal["tree", "sapwood", "leaf", "granier"]
+Stamp = Literal["start", "middle", "end"]
+
+UNNAMED_TREE = "tree"
+
+
+@dataclass(frozen=True)
+class Site:
+    """Where the trees stand. Each field is None when unknown."""
+
+    name: str | None = None
+    latitude: float | None = None  # degrees north
+    longitude: float | None = None  # degrees east
+    elevation: float | None = None  # m
+    soil_texture: str | None = None  # USDA class, lower case
+    soil_depth: float | None = None  # m
+    leaf_area_index: float | None = None
+    stand_height: float | None = None  # m
+    stem_density: float | None = None  # per ha
+    basal_area: float | None = None  # m²/ha
+    credit: str | None = None  # who measured it
+
+
+@dataclass(frozen=True)
+class TreeSize:
+    """What a forester measures on a tree. Each field is None when unknown."""
+
+    height: float | None = None  # m
+    diameter: float | None = None  # m
+    sapwood_area: float | None = None  # m²
+    leaf_area: float | None = None  # m²
+    bark_thickness: float | None = None  # m
+    sensor_height: float | None = None  # m
+    species: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Sensor:
+    """One series of observations.
+
+    Attributes:
+        kind: `sap_flow` (kg/h a tree), `diameter` (mm), `psi_leaf`, `psi_stem` and
+            `soil_potential` (MPa), `soil_water` (m³/m³) or `throughfall` (mm a step).
+        tree: The tree's id, or None for the site.
+        position: Height above the ground or depth below it in m, positive, or None.
+        values: The series, on a `DatetimeIndex`.
+        column: Its name in the source.
+        basis: What sap flow is measured by. In a `Record` it may still be per m² of `sapwood` or
+            `leaf`, or a raw `granier` signal; in a `Season` it is always per `tree`.
+        instant: True for readings at their own times, False for means or sums over steps.
+        label: What tells a sensor of the site from others of its kind, such as a collector's number.
+    """
+
+    kind: SensorKind
+    tree: str | None
+    position: float | None
+    values: pd.Series
+    column: str = ""
+    basis: Basis = "tree"
+    instant: bool = False
+    label: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """One source as it was read.
+
+    Attributes:
+        table: The clean table, indexed by `time`: UTC where the zone is known, else the printed
+            clock, or the time elapsed for a table without dates.
+        notes: What was read and assumed, with warnings and open questions.
+        stamp: Which moment of its interval each time marks.
+        questions: For each quantity that was left unread, the cause and the option that settles it.
+        gap_filled: Rows whose radiation or VPD the publisher had already filled in.
+        zone: The zone of the clock as printed, where that is known.
+    """
+
+    table: pd.DataFrame
+    sensors: tuple[Sensor, ...] = ()
+    site: Site = Site()
+    trees: Mapping[str, TreeSize] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    paths: tuple[Path, ...] = ()
+    name: str = "the table"
+    stamp: Stamp = "start"
+    questions: Mapping[str, str] = field(default_factory=dict)
+    gap_filled: pd.Series | None = None
+    zone: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Season:
+    """Weather and observations on one grid of steps, ready to drive or fit a model.
+
+    Attributes:
+        weather: One row for each step from `start` up to `end`, indexed by the step's start:
+            means over the step, rain as sums, and no missing values.
+        filled: True for steps whose radiation or VPD was gap-filled.
+        sensors: The observations in the window, never filled.
+    """
+
+    start: pd.Timestamp
+    end: pd.Timestamp
+    step: pd.Timedelta
+    weather: pd.DataFrame
+    filled: pd.Series
+    sensors: tuple[Sensor, ...]
+    site: Site
+    trees: Mapping[str, TreeSize]
+    notes: tuple[str, ...]
+    paths: tuple[Path, ...]
+
+
+_Facts = TypeVar("_Facts", Site, TreeSize)
+
+
+def overlay(base: _Facts, over: _Facts) -> _Facts:
+    """`base`, with every field that `over` knows taken from `over`."""
+    known = {item.name: getattr(over, item.name) for item in fields(over)}
+    return replace(base, **{name: value for name, value in known.items() if value is not None})

@@ -1,0 +1,118 @@
+"""Units as field files spell them. This module reads the spelling; pint does the algebra."""
+
+import functools
+import re
+import unicodedata
+from collections.abc import Callable
+
+import numpy as np
+import pint
+
+# Loggers ignore case and run symbols together ("umolm-2s-1"), so pint's own parser would take
+# "ms-1" for a rate per millisecond and "C" for coulombs.
+_SPELLINGS = {
+    "micromole": "micromoles micromole micromols micromol umoles umol ue",
+    "millimole": "millimoles mmol",
+    "mole": "moles mole mol",
+    "micrometer": "micrometers micrometres microns micron um",
+    "millimeter": "millimeters millimetres mm",
+    "centimeter": "centimeters centimetres cm",
+    "decimeter": "dm",
+    "kilometer": "kilometers kilometres km",
+    "meter": "meters metres meter metre m",
+    "inch": "inches inch in",
+    "foot": "feet ft",
+    "mile": "miles mi",
+    "second": "seconds second sec s",
+    "minute": "minutes minute min",
+    "hour": "hours hour hr h",
+    "day": "days day d",
+    "kilogram": "kg",
+    "milligram": "mg",
+    "gram": "grams g",
+    "milliliter": "ml cc",
+    "liter": "liters litres liter litre l",
+    "kilowatt": "kw",
+    "watt": "watts watt w",
+    "megajoule": "mj",
+    "kilojoule": "kj",
+    "joule": "j",
+    "megapascal": "mpa",
+    "kilopascal": "kpa",
+    "hectopascal": "hpa",
+    "pascal": "pa",
+    "millibar": "millibars millibar mbar mb",
+    "centibar": "centibars cbar cb",
+    "bar": "bars bar",
+    "atmosphere": "atm",
+    "psi": "psi",
+    "inch_Hg": "inhg",
+    "millimeter_Hg": "mmhg",
+    "millivolt": "mv",
+    "volt": "volts v",
+    "mile_per_hour": "mph",
+    "kilometer_per_hour": "kph kmph",
+    "meter_per_second": "mps",
+    "knot": "knots knot kts kt kn",
+    "lux": "lux",
+}
+_SYMBOLS = {symbol: unit for unit, symbols in _SPELLINGS.items() for symbol in symbols.split()}
+_FACTOR = re.compile(rf"({'|'.join(sorted(_SYMBOLS, key=len, reverse=True))})\^?([-+]?[1-3])?|/")
+_DEGREES = r"(°|o|\?|deg(rees?)?|grad)?"
+_WHOLE = {
+    "degC": rf"{_DEGREES}(c|celsius)",
+    "degF": rf"{_DEGREES}(f|fahrenheit)",
+    "kelvin": rf"{_DEGREES}(k|kelvin)",
+    "percent": r"(vol|rh)?(%|pct|perc|percent)(vol|rh|vwc|v/v)?",
+    "dimensionless": r"1|0-1|frac|fraction|v/v|vol/vol",
+}
+
+
+@functools.cache
+def _registry() -> pint.UnitRegistry:
+    return pint.UnitRegistry()
+
+
+@functools.lru_cache(maxsize=4096)
+def readings(text: str) -> tuple[str, ...]:
+    """What `text` may mean, in pint's words and likeliest first. Empty if it is no unit.
+
+    Names such as `W_m2` leave the division out, so they get a second reading as a ratio.
+    """
+    text = unicodedata.normalize("NFKC", text).lower().replace("**", "^")
+    text = text.translate(str.maketrans("μ−–", "u--"))
+    text = re.sub(r"(?<![a-z])per(?![a-z])", "/", text)
+    text = re.sub(r"h2o|photons?|quanta|sapwood|leaf|tree|[(){}\[\]]", "", text)
+    words = re.sub(r"[\s_.*·⋅]+", " ", text).split()
+    for unit, pattern in _WHOLE.items():
+        if re.fullmatch(pattern, "".join(words)):
+            return (unit,)
+    if not words or any(_FACTOR.sub("", word) for word in words):
+        return ()
+    factors: list[tuple[str, int]] = []
+    divided = False
+    for match in _FACTOR.finditer(" ".join(words)):
+        if match[0] == "/":
+            divided = True
+        else:
+            power = int(match[2] or 1)
+            factors.append((_SYMBOLS[match[1]], -abs(power) if divided else power))
+    if not factors or len(factors) > 4:
+        return ()
+    forms = [factors]
+    if len(factors) > 1 and all(power > 0 for _, power in factors):
+        forms.append([factors[0], *((unit, -power) for unit, power in factors[1:])])
+    return tuple(" * ".join(f"{unit} ** {power}" for unit, power in form) for form in forms)
+
+
+@functools.lru_cache(maxsize=4096)
+def converter(text: str, target: str) -> Callable[[np.ndarray], np.ndarray] | None:
+    """The function from values in `text` to values in `target`, or None if they are unlike."""
+    if text == target:
+        return np.asarray
+    sources, goals = readings(text), readings(target)
+    for source in sources:
+        registry = _registry()
+        if registry.Unit(source).is_compatible_with(goals[0]):
+            return functools.partial(registry.convert, src=source, dst=goals[0])
+    return None

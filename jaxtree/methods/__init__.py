@@ -1,0 +1,1 @@
+"""Measurement methods: from what sensors record to what models are compared with."""
