@@ -5,6 +5,9 @@ from .declare import set_parameters as set_parameters
 from .errors import InputError as InputError
 from .errors import JaxtreeError as JaxtreeError
 from .errors import SolveError as SolveError
+from .inference.fit import Fit as Fit
+from .inference.fit import fit as fit
+from .inference.observed import Observed as Observed
 from .models.base import Model as Model
 from .models.base import State as State
 from .models.canopy import CanopyModel as CanopyModel

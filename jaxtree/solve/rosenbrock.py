@@ -172,13 +172,25 @@ class _Linearisation:
     """The rates at one point, and their derivatives by time, column and surface."""
 
     def __init__(self, field: Field, t: Scalar, y: State):
-        self.rates, self.by_column = jax.linearize(
-            lambda column: field(t, State(column, y.surface, y.flows)), y.column
+        self.rates, linear = jax.linearize(
+            lambda t, column, surface: field(t, State(column, surface, y.flows)),
+            t,
+            y.column,
+            y.surface,
         )
-        self.drift = jax.jvp(lambda t: field(t, y), (t,), (jnp.ones_like(t),))[1]
+        zeros = jax.tree.map(jnp.zeros_like, (t, y.column, y.surface))
+
+        def partial(which: int) -> Callable[[Array], State]:
+            # Through a jvp, JAX knows that the other changes are zero and leaves out their terms.
+            def along(change: Array) -> State:
+                return linear(*zeros[:which], change, *zeros[which + 1 :])
+
+            return lambda change: jax.jvp(along, (zeros[which],), (change,))[1]
+
+        self.drift, self.by_column = partial(0)(jnp.ones_like(t)), partial(1)
         self.by_surface = None
         if y.surface.size:
-            self.by_surface = jax.jacfwd(lambda s: field(t, State(y.column, s, y.flows)))(y.surface)
+            self.by_surface = jax.vmap(partial(2), out_axes=-1)(jnp.eye(y.surface.size))
 
     def factorise(
         self, weight: Scalar, method: banded.Method

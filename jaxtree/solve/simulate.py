@@ -9,7 +9,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Scalar
+from jaxtyping import Array, ArrayLike, Scalar
 
 from jaxtree.declare import as_float
 from jaxtree.errors import InputError
@@ -36,6 +36,7 @@ def simulate(
     days: float | None = None,
     every: float = 0.25,
     hours: Any = None,
+    until: ArrayLike | None = None,
     initial_state: State | None = None,
     solver: diffrax.AbstractSolver | None = None,
     tolerance: float = TOLERANCE,
@@ -55,6 +56,8 @@ def simulate(
         every: hours between outputs.
         hours: the output times themselves, in place of `days` and `every`. The run starts at the
             first. They must not be traced.
+        until: an hour at which to stop early; later outputs are NaN. It may be traced, so runs of
+            many lengths share one compilation.
         initial_state: by default, `model.initial_state`.
         solver: by default `Rosenbrock()`. Any other adaptive diffrax solver runs through
             `diffrax.diffeqsolve`.
@@ -73,7 +76,10 @@ def simulate(
     _require_covered(forcing, outputs.hours)
     undated = Forcing(extra=forcing.signals)  # so that other dates do not recompile
     solver = Rosenbrock() if solver is None else solver
-    result = _run(model, undated, initial_state, outputs, solver, tolerance, max_step, max_steps)
+    until = None if until is None else as_float(until)
+    result = _run(
+        model, undated, initial_state, until, outputs, solver, tolerance, max_step, max_steps
+    )
     result = dataclasses.replace(result, model=model, start=forcing.start)
     if throw and not isinstance(result.status, jax.core.Tracer):
         result.raise_for_status()
@@ -132,6 +138,7 @@ def _run(
     model: Model,
     forcing: Forcing,
     initial: State | None,
+    until: Scalar | None,
     outputs: Clock,
     solver: diffrax.AbstractSolver,
     tolerance: float,
@@ -156,6 +163,10 @@ def _run(
     allowed = jax.tree.map(lambda scale: tolerance * scale, model.error_scale())
     limits = jax.lax.stop_gradient(Limits(allowed, model.driest(), as_float(most)))
 
+    wanted = jnp.ones(len(nodes), bool)
+    if until is not None:
+        wanted = wanted.at[1:].set(as_float(nodes[:-1]) < until)
+
     if isinstance(solver, Rosenbrock):
 
         def rates(pieces: Pieces, elapsed: Scalar, state: State) -> State:
@@ -163,13 +174,13 @@ def _run(
 
         pieces = forcing.pieces(nodes)
         body, constants = hoist(rates, jax.tree.map(lambda x: x[0], pieces), as_float(0.0), start)
-        plan = Plan(as_float(np.diff(nodes)), limits)
+        plan = Plan(jnp.where(wanted[1:], as_float(np.diff(nodes)), 0), limits)
         states, log = march(solver, body, Inputs(constants, pieces, start), plan)
     else:
         states, log = stock.diffeqsolve(
             solver, model, forcing, nodes, start, limits, tolerance, most
         )
-    return _report(model, forcing, nodes, place, states, log, limits)
+    return _report(model, forcing, nodes, place, take(wanted, place), states, log, limits)
 
 
 def _report(
@@ -177,6 +188,7 @@ def _report(
     forcing: Forcing,
     nodes: Hours,
     place: np.ndarray,
+    wanted: Array,
     states: State,
     log: Log,
     limits: Limits,
@@ -197,7 +209,7 @@ def _report(
     finite = jnp.all(jnp.array([jnp.isfinite(x).all() for x in jax.tree.leaves(given)]))
     status = jnp.where(finite, log.status.astype(jnp.int32), Status.INVALID.value)
     ok = status == Status.OK.value
-    reached = ok | (finite & (place <= log.completed))
+    reached = wanted & (ok | (finite & (place <= log.completed)))
 
     def until_failure(values: Array) -> Array:
         return jnp.where(reached.reshape(-1, *[1] * (values.ndim - 1)), values, jnp.nan)

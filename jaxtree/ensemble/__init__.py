@@ -1,0 +1,1 @@
+"""Many runs at once: sweeps, sensitivity and the devices that carry them."""

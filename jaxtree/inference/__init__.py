@@ -1,0 +1,1 @@
+"""Fitting, uncertainty and inversion."""

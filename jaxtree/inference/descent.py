@@ -1,0 +1,128 @@
+"""L-BFGS for many problems at once, preconditioned by their Gauss–Newton curvature.
+
+Each problem keeps its own history and its own line search, and every round asks for one evaluation
+of each that is still moving. So the simulations run as a batch, and none waits for another's search.
+"""
+
+import dataclasses
+import os
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import optax
+import scipy.linalg
+from jaxtyping import Array, Float
+
+Vector = Float[np.ndarray, " n"]
+
+_MEMORY = int(os.environ.get("JT_MEM", 3))
+_LONGEST_MOVE = 1.5  # in any one coordinate; the bounds are about 8 apart
+_SHORTEST_STEP = 0.02
+
+
+class Point(NamedTuple):
+    """A problem at `z`. The cost is infinite where the simulation failed."""
+
+    z: Vector
+    cost: float
+    gradient: Vector
+    curvature: Float[np.ndarray, "n n"]
+    detail: Any = None
+
+
+Evaluate = Callable[[Sequence[int], Sequence[Vector]], Sequence[Point]]
+
+
+@dataclasses.dataclass
+class Search:
+    """One problem's accepted points, and the step that it is trying."""
+
+    path: list[Point]
+    precision: float
+    direction: Vector = dataclasses.field(init=False)
+    step: float = 1.0
+    finished: bool = False
+
+    def __post_init__(self) -> None:
+        self.finished = not np.isfinite(self.best.cost)
+        if not self.finished:
+            self._aim()
+
+    @property
+    def best(self) -> Point:
+        return self.path[-1]
+
+    def trial(self) -> Vector:
+        return self.best.z + self.step * self.direction
+
+    def consider(self, point: Point) -> None:
+        slope = self.step * self.best.gradient @ self.direction
+        rise = point.cost - self.best.cost
+        if rise <= 1e-4 * slope:
+            curved = (point.gradient - self.best.gradient) @ (point.z - self.best.z) > 0
+            self.path = [*(self.path[-_MEMORY:] if curved and _MEMORY else []), point]
+            self._aim()
+        elif len(self.path) > 1:
+            self.path = [self.best]
+            self._aim()
+        else:
+            parabola = -slope / (2 * (rise - slope))
+            self.step *= float(np.clip(parabola, 0.2, 0.5))
+            # What is left to gain is smaller than the solver's own error.
+            self.finished = self.step < _SHORTEST_STEP
+
+    def _aim(self) -> None:
+        """Choose the next direction, damping the curvature until the move is of a safe length."""
+        best = self.best
+        self.finished = (
+            best.gradient @ np.linalg.solve(best.curvature, best.gradient) < 2 * self.precision
+        )
+        damping, unit = 0.0, np.eye(len(best.z))
+        while (
+            np.abs(np.linalg.solve(best.curvature + damping * unit, best.gradient)).max()
+            > _LONGEST_MOVE
+        ):
+            damping = 2 * damping + 0.1
+        root = np.linalg.cholesky(best.curvature + damping * unit)
+        path = [self.path[0]] * (_MEMORY + 1 - len(self.path)) + self.path
+        whitened = _lbfgs_direction(
+            np.array([(point.z - best.z) @ root for point in path]),
+            np.array([scipy.linalg.solve_triangular(root, p.gradient, lower=True) for p in path]),
+        )
+        direction = -scipy.linalg.solve_triangular(root.T, np.asarray(whitened, dtype=float))
+        self.direction = direction * min(1.0, _LONGEST_MOVE / (np.abs(direction).max() + 1e-300))
+        self.step = 1.0
+
+
+@jax.jit
+def _lbfgs_direction(points: Array, gradients: Array) -> Array:
+    """Optax's two-loop recursion over a path, in coordinates where the curvature is the identity."""
+    lbfgs = optax.scale_by_lbfgs(memory_size=max(_MEMORY, 1), scale_init_precond=False)
+
+    def visit(state: Any, step: tuple[Array, Array]) -> tuple[Any, Array]:
+        direction, state = lbfgs.update(step[1], state, step[0])
+        return state, direction
+
+    return jax.lax.scan(visit, lbfgs.init(points[0]), (points, gradients))[1][-1]
+
+
+def descend(
+    evaluate: Evaluate,
+    starts: Sequence[Point],
+    precision: float,
+    rounds: int,
+    on_round: Callable[[], object],
+) -> list[Search]:
+    """Minimise every problem until less than `precision` is left to gain, or for `rounds`."""
+    searches = [Search([start], precision) for start in starts]
+    for _ in range(rounds):
+        moving = [i for i, search in enumerate(searches) if not search.finished]
+        if not moving:
+            break
+        points = evaluate(moving, [searches[i].trial() for i in moving])
+        for i, point in zip(moving, points, strict=True):
+            searches[i].consider(point)
+        on_round()
+    return searches

@@ -1,0 +1,274 @@
+"""`fit`: parameters from measurements, for one model or a batch."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, overload
+
+import numpy as np
+from jaxtyping import Float
+from tqdm import tqdm
+
+from jaxtree.declare import find
+from jaxtree.errors import InputError, SolveError, unknown
+from jaxtree.inference import misfit, uncertainty
+from jaxtree.inference.descent import Point, Search, descend
+from jaxtree.inference.misfit import Loss, Term
+from jaxtree.inference.observed import Observed
+from jaxtree.inference.predictor import Predictor, stack
+from jaxtree.inference.problem import Group, Problem
+from jaxtree.inference.space import CLOCK_OFFSET, Free, Space
+from jaxtree.inference.uncertainty import Estimate, Prediction
+from jaxtree.models.base import Model
+from jaxtree.solve.forcing import Forcing
+from jaxtree.solve.simulate import TOLERANCE
+from jaxtree.solve.status import Status
+
+
+@dataclasses.dataclass(frozen=True)
+class Setup:
+    """What a fit was made from, for the methods that go on from it."""
+
+    predictor: Predictor
+    forcing: Forcing
+    until: float
+    terms: list[Term]
+    z: np.ndarray
+    covariance: np.ndarray
+    prior_centre: np.ndarray
+    prior_width: np.ndarray
+
+
+@dataclasses.dataclass(frozen=True)
+class Fit:
+    """One fitted model.
+
+    Attributes:
+        model: with the fitted values set.
+        estimates: each free parameter with its 95% interval, by name.
+        correlation: between the estimates, in their order.
+        predictions: for each `Observed`, the simulated values and their 95% band.
+        loss: the negative log posterior at the optimum, up to a constant.
+        converged: the search stopped because nothing was left to gain.
+        failure: why there is no fit, for a member of a batch; otherwise `None`.
+    """
+
+    model: Model
+    estimates: dict[str, Estimate]
+    correlation: Float[np.ndarray, "free free"]
+    predictions: list[Prediction]
+    loss: float
+    converged: bool
+    failure: str | None = None
+    setup: Setup | None = dataclasses.field(default=None, repr=False)
+
+    @property
+    def clock_offset(self) -> float:
+        return self.estimates[CLOCK_OFFSET].value if CLOCK_OFFSET in self.estimates else 0.0
+
+    def __str__(self) -> str:
+        if self.failure:
+            return f"No fit: {self.failure}"
+        width = max(map(len, self.estimates))
+        lines = [f"{'parameter':<{width}}  {'estimate':>9}  {'95% interval':>22}  unit"]
+        for name, found in self.estimates.items():
+            flags = ["not identified"] * (not found.identified) + ["on a bound"] * found.on_bound
+            lines.append(
+                f"{name:<{width}}  {found.value:9.4g}  {found.lower:9.4g} to {found.upper:9.4g}  "
+                f"{found.unit}{'  (' + ', '.join(flags) + ')' if flags else ''}"
+            )
+        return "\n".join(lines)
+
+
+@overload
+def fit(model: Model, forcing: Forcing, observations: Any, **options: Any) -> Fit: ...
+@overload
+def fit(
+    model: Sequence[Model], forcing: Forcing, observations: Any, **options: Any
+) -> list[Fit]: ...
+def fit(  # type: ignore[misc]
+    model: Model | Sequence[Model],
+    forcing: Forcing,
+    observations: Observed | Sequence[Observed],
+    *,
+    free: Free,
+    shared: Iterable[str] = (),
+    starts: int = 1,
+    loss: Loss = "huber",
+    spin_up: float = 0.0,
+    clock_offset: bool = False,
+    prior_width: float = 1.5,
+    tolerance: float = TOLERANCE,
+    precision: float = 0.01,
+    max_iterations: int = 60,
+    seed: int = 0,
+    progress: bool = False,
+) -> Fit | list[Fit]:
+    """Fit parameters to measurements by gradient, with 95% intervals.
+
+    Each free parameter is mapped from its bounds to the real line, where it has a Gaussian prior
+    around its present value. To hold data out, set them to NaN: they are still predicted.
+
+    Args:
+        model: a model, or a list of models of one structure, which are fitted as one batch.
+        forcing: what drives them all.
+        observations: one `Observed` for each sensor.
+        free: the names of the parameters to fit, or a mapping from names to `(low, high)` bounds
+            or `None` for the declared ones. All others stay fixed.
+        shared: those of the free parameters that take one value for the whole batch.
+        starts: how many starting points to search from. The first is the model as given.
+        loss: `"huber"` counts residuals beyond two standard deviations linearly; or `"squared"`.
+        spin_up: hours at the start whose observations are left out, while the stores settle.
+        clock_offset: also fit the hours by which the weather's clock is ahead of the sensors'.
+        prior_width: the prior's standard deviation. At 1.5 it is nearly flat over the bounds.
+        tolerance: the solver's; see `simulate`.
+        precision: stop when the log posterior has less than this left to gain.
+        max_iterations: for each of the searches.
+        seed: for the starting points after the first.
+        progress: show a progress bar.
+
+    Returns:
+        A `Fit`, or a list of them. A model in a list that cannot be fitted has a `failure`; a
+        single one raises.
+    """
+    models = [model] if isinstance(model, Model) else list(model)
+    sensors = [observations] if isinstance(observations, Observed) else list(observations)
+    _check(models, sensors, loss, starts)
+    space = Space.of(models, free, clock_offset)
+    predictor = Predictor.of(space, sensors, forcing, tolerance)
+    first_hour = predictor.grid.hours[0] + spin_up
+    terms = [misfit.terms(sensors, i, loss, first_hour) for i in range(len(models))]
+    observed = [i for i, own in enumerate(terms) if any(term.used.any() for term in own)]
+    if not observed:
+        raise InputError("There is nothing to fit: every observation is NaN or within the spin-up.")
+
+    common = _shared_elements(models[0], space, shared)
+    located = np.array([space.locate(each) for each in models])
+    groups = [
+        Group.of(members, located[members], common, prior_width, [terms[i] for i in members])
+        for members in ([observed] if common.any() else [[i] for i in observed])
+    ]
+    last = max(t.sensor.ends[t.used].max() for own in terms for t in own if t.used.any())
+    until = float(last) + (4.0 if clock_offset else 0.0)
+    problem = Problem(predictor, stack(models), forcing, until, len(observed) * starts)
+
+    with tqdm(desc="Fitting", unit=" rounds", disable=not progress, leave=False) as bar:
+        searches = _search(problem, groups, starts, seed, precision, max_iterations, bar.update)
+    whole = problem.points(groups, [search.best.z for search in searches], until=np.inf)
+
+    fits = [_failed(each, "it has no observations") for each in models]
+    for group, search, point in zip(groups, searches, whole, strict=True):
+        for member, found in zip(
+            group.members, _conclude(problem, models, group, search, point), strict=True
+        ):
+            fits[member] = found
+    if not isinstance(model, Model):
+        return fits
+    if fits[0].failure:
+        raise SolveError(f"The model cannot be fitted: {fits[0].failure}.")
+    return fits[0]
+
+
+def _check(models: list[Model], sensors: list[Observed], loss: str, starts: int) -> None:
+    if not models or not sensors:
+        raise InputError("A fit needs at least one model and one Observed.")
+    if loss not in ("huber", "squared"):
+        raise unknown("loss", loss, ("huber", "squared"))
+    if starts < 1:
+        raise InputError(f"starts must be at least 1, not {starts}.")
+    for sensor in sensors:
+        if sensor.values.shape[:-1] not in ((), (len(models),)):
+            raise InputError(
+                f"{sensor.output} has values of shape {sensor.values.shape}, but there are "
+                f"{len(models)} models. Give one row for each."
+            )
+
+
+def _shared_elements(model: Model, space: Space, shared: Iterable[str]) -> np.ndarray:
+    names = {name if name == CLOCK_OFFSET else find(model, name).name for name in shared}
+    if fixed := names - {part.name for part in space.coordinates}:
+        raise InputError(f"{', '.join(sorted(fixed))} is shared but not free. Free it too.")
+    return np.array([part.name in names for _, part in space.elements])
+
+
+def _search(
+    problem: Problem,
+    groups: list[Group],
+    starts: int,
+    seed: int,
+    precision: float,
+    rounds: int,
+    on_round: Callable[[], object],
+) -> list[Search]:
+    """Search roughly from every start, then refine the best with weights from its residuals."""
+
+    def run(groups: list[Group], points: Sequence[Point], precision: float) -> list[Search]:
+        def evaluate(which: Sequence[int], vectors: Sequence[np.ndarray]) -> list[Point]:
+            return problem.points([groups[i] for i in which], vectors)
+
+        return descend(evaluate, points, precision, rounds, on_round)
+
+    repeated = [group for group in groups for _ in range(starts)]
+    vectors = []
+    for group in groups:
+        scatter = np.random.default_rng(seed).normal(size=(starts - 1, len(group.centre)))
+        vectors += [group.centre, *(group.centre + 0.6 * group.width * scatter)]
+    tried = run(repeated, problem.points(repeated, vectors), max(precision, 0.1))
+    searches = [
+        min(tried[first : first + starts], key=lambda search: search.best.cost)
+        for first in range(0, len(tried), starts)
+    ]
+    for _ in range(2):
+        points = []
+        for group, search in zip(groups, searches, strict=True):
+            if np.isfinite(search.best.cost):
+                group.reweigh(search.best.detail)
+            points.append(group.point(search.best.z, search.best.detail))
+        searches = run(groups, points, precision)
+    return searches
+
+
+def _conclude(
+    problem: Problem, models: list[Model], group: Group, search: Search, whole: Point
+) -> list[Fit]:
+    if not np.isfinite(search.best.cost):
+        cause = Status(search.best.detail.status.max())
+        what = (
+            "its predictions are not finite"
+            if cause is Status.OK
+            else f"its run ends as '{cause.label}'"
+        )
+        remedy = "start from other values, or try more starts"
+        return [_failed(models[i], f"{what} at every start; {remedy}") for i in group.members]
+    space, spread = problem.predictor.space, uncertainty.covariance(group, search.best)
+    fits = []
+    for member, index, terms, predicted, jacobian, _ in zip(
+        group.members, group.index, group.terms, *whole.detail, strict=True
+    ):
+        z, own, width = whole.z[index], spread[np.ix_(index, index)], group.width[index]
+        deviations = np.sqrt(np.diag(own))
+        setup = Setup(
+            problem.predictor,
+            problem.forcing,
+            problem.until,
+            terms,
+            z,
+            own,
+            group.centre[index],
+            width,
+        )
+        fits.append(
+            Fit(
+                model=space.apply(models[member], z)[0],
+                estimates=uncertainty.estimates(space, z, own, width),
+                correlation=own / np.outer(deviations, deviations),
+                predictions=[uncertainty.prediction(t, predicted, jacobian, own) for t in terms],
+                loss=search.best.cost,
+                converged=search.finished,
+                setup=setup,
+            )
+        )
+    return fits
+
+
+def _failed(model: Model, cause: str) -> Fit:
+    return Fit(model, {}, np.empty((0, 0)), [], np.inf, False, cause)

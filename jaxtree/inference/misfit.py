@@ -1,0 +1,96 @@
+"""How far one model's predictions are from its observations."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from jaxtree.inference.noise import Noise, Series
+from jaxtree.inference.observed import Observed
+
+Loss = Literal["huber", "squared"]
+Jacobian = Float[np.ndarray, "values free"]
+
+_HUBER = 2.0  # residuals beyond this many standard deviations count linearly
+_FIRST_GUESS = 0.3  # of a series' spread, for the noise before there are residuals
+
+
+@dataclasses.dataclass(frozen=True)
+class Term:
+    """One sensor's part in the misfit.
+
+    A run of autocorrelated readings counts as fewer independent ones. That sets the weight of each
+    sensor against the others and against the prior.
+    """
+
+    sensor: Observed
+    place: slice
+    values: Series
+    used: Bool[np.ndarray, " values"]
+    threshold: float
+    size: float
+    memory: float
+
+    def aligned(self, predicted: Series, jacobian: Jacobian) -> tuple[Series, Jacobian]:
+        """This sensor's predictions and their derivatives, with any fitted zero applied."""
+        predicted, jacobian = predicted[self.place], jacobian[self.place]
+        if self.sensor.offset and self.used.any():
+            zero = np.mean((self.values - predicted)[self.used])
+            return predicted + zero, jacobian - jacobian[self.used].mean(axis=0)
+        return predicted, jacobian
+
+    def quadratic(self, predicted: Series, jacobian: Jacobian) -> tuple[float, Series, Jacobian]:
+        """The cost, its gradient and its Gauss–Newton curvature."""
+        predicted, jacobian = self.aligned(predicted, jacobian)
+        residuals = (predicted - self.values)[self.used] / self.size
+        slopes = jacobian[self.used] / self.size
+        pull = np.clip(residuals, -self.threshold, self.threshold)
+        weights = 1 / np.maximum(np.abs(residuals) / self.threshold, 1)
+        cost = np.sum(pull * (residuals - pull / 2))
+        return (
+            cost / self.memory,
+            pull @ slopes / self.memory,
+            (slopes.T * weights) @ slopes / self.memory,
+        )
+
+    def noise(self, predicted: Series, robust: bool = False) -> Noise:
+        """The errors as the residuals show them; if `robust`, as the loss feels them."""
+        residuals = np.where(self.used, predicted - self.values, 0.0)
+        if self.used.sum() < 8:
+            return Noise.white(self.size)
+        if robust:
+            limit = self.threshold * self.size
+            inside = np.mean(np.abs(residuals[self.used]) <= limit)
+            residuals = np.clip(residuals, -limit, limit) / max(inside, 0.2)
+        return Noise.of(residuals, predicted, self.used)
+
+    def reweighted(self, predicted: Series, jacobian: Jacobian) -> "Term":
+        noise = self.noise(self.aligned(predicted, jacobian)[0])
+        # Data without noise must not make the weight infinite.
+        size = self.sensor.noise or max(noise.size, 1e-4 * _spread(self.values[self.used]))
+        memory = min(noise.memory, max(self.used.sum() / 20, 1.0))
+        return dataclasses.replace(self, size=size, memory=memory)
+
+
+def terms(
+    observations: Sequence[Observed], member: int, loss: Loss, first_hour: float
+) -> list[Term]:
+    """The terms of one model of the batch. Values before `first_hour` are left out."""
+    found, start = [], 0
+    for sensor in observations:
+        values = sensor.values if sensor.values.ndim == 1 else sensor.values[member]
+        used = np.isfinite(values) & (sensor.hours[: sensor.size] >= first_hour)
+        size = sensor.noise or _FIRST_GUESS * _spread(values[used])
+        threshold = _HUBER if loss == "huber" else np.inf
+        memory = float(np.clip(used.sum() / 50, 1, 20))
+        place = slice(start, start := start + sensor.size)
+        found.append(Term(sensor, place, values, used, threshold, size, memory))
+    return found
+
+
+def _spread(values: Series) -> float:
+    if not values.size:
+        return 1.0
+    return float(values.std() or np.abs(values).max() or 1.0)

@@ -1,0 +1,92 @@
+"""What residuals say about the errors: their size, how it follows the signal, and their memory."""
+
+import dataclasses
+
+import numpy as np
+import scipy.linalg
+import scipy.signal
+from jaxtyping import Bool, Float
+
+Series = Float[np.ndarray, " values"]
+
+_FEWEST_FOR_MEMORY = 30
+_LONGEST_ORDER = 50
+
+
+@dataclasses.dataclass(frozen=True)
+class Noise:
+    """Errors e_t = (floor + slope |signal_t|) u_t, where u is autoregressive with unit variance.
+
+    Attributes:
+        size: the root mean square of the errors.
+        correlation: that of u at each lag, counted in readings.
+    """
+
+    size: float
+    floor: float
+    slope: float
+    correlation: Series
+
+    @classmethod
+    def white(cls, size: float) -> "Noise":
+        return cls(size, size, 0.0, np.ones(1))
+
+    @classmethod
+    def of(cls, residuals: Series, signal: Series, used: Bool[np.ndarray, " values"]) -> "Noise":
+        """Estimate from the residuals that are `used`."""
+        errors, level = residuals[used], np.abs(signal[used])
+        size = float(np.sqrt(np.mean(errors**2)))
+        if len(errors) < _FEWEST_FOR_MEMORY or size == 0:
+            return cls.white(size)
+        design = np.column_stack([np.ones_like(level), level])
+        floor, slope = np.linalg.lstsq(design, np.abs(errors), rcond=None)[0]
+        slope = max(slope, 0.0)
+        floor = max(np.abs(errors).mean() - slope * level.mean(), 0.1 * np.abs(errors).mean())
+        standard = np.where(used, residuals, 0.0) / np.where(
+            used, floor + slope * np.abs(signal), 1
+        )
+        factor = size / np.sqrt(np.mean((floor + slope * level) ** 2))
+        return cls(size, floor * factor, slope * factor, _autocorrelation(standard, used))
+
+    @property
+    def memory(self) -> float:
+        """The number of readings that tell as much about a slow signal as one independent one."""
+        return max(2 * float(self.correlation.sum()) - 1, 1.0)
+
+    def deviation(self, signal: Series) -> Series:
+        return self.floor + self.slope * np.abs(signal)
+
+    def covariance(
+        self, weights: Float[np.ndarray, "values n"], signal: Series
+    ) -> Float[np.ndarray, "n n"]:
+        """The covariance of `weights.T @ errors`."""
+        scaled = weights * self.deviation(np.nan_to_num(signal))[:, None]
+        row = np.zeros(len(scaled))
+        row[: len(self.correlation)] = self.correlation[: len(row)]
+        return scaled.T @ scipy.linalg.matmul_toeplitz(row, scaled)
+
+
+def _autocorrelation(values: Series, used: Bool[np.ndarray, " values"]) -> Series:
+    """That of the autoregression with the best BIC, by Levinson's recursion, allowing for gaps."""
+    count = int(used.sum())
+    lags = range(min(_LONGEST_ORDER, count // 10) + 1)
+    pairs = np.array([np.sum(used[k:] & used[: len(used) - k]) for k in lags])
+    sample = np.array([values[k:] @ values[: len(values) - k] for k in lags]) / np.maximum(pairs, 1)
+    sample = sample / sample[0] * (1 - np.array(lags) / count)
+
+    best, best_score = np.zeros(0), 0.0
+    weights, unexplained = best, 1.0
+    for order in lags[1:]:
+        reflection = (sample[order] - weights @ sample[order - 1 : 0 : -1]) / unexplained
+        if abs(reflection) >= 1:
+            break
+        weights = np.append(weights - reflection * weights[::-1], reflection)
+        unexplained *= 1 - reflection**2
+        if (score := count * np.log(unexplained) + order * np.log(count)) < best_score:
+            best, best_score = weights, score
+    if not best.size:
+        return np.ones(1)
+    recursion = np.append(1.0, -best)
+    start = scipy.signal.lfiltic([1.0], recursion, sample[len(best) : 0 : -1])
+    tail = scipy.signal.lfilter([1.0], recursion, np.zeros(count - len(best) - 1), zi=start)[0]
+    return np.concatenate([sample[: len(best) + 1], tail])

@@ -1,0 +1,101 @@
+"""Measurements, and what a simulation predicts for them."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Scalar
+
+from jaxtree.declare import as_float
+from jaxtree.errors import InputError
+from jaxtree.models.grid import value_at
+from jaxtree.solve.result import Result
+from jaxtree.solve.signals import INSTANT, Clock, Hours, take
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Observed:
+    """One sensor's measurements of an output of the model.
+
+    Attributes:
+        output: the name of a series or profile in `Result`, such as `"sap_flow"`.
+        hours: the times of the readings. With one more time than values, the values are means
+            between neighbouring times.
+        values: in the output's unit, NaN where missing. For a batch of models, one row each.
+        noise: the standard deviation of the errors. By default it is estimated.
+        height: where a profile is read, in m; negative in the soil.
+        offset: the sensor's zero is unknown, so a constant is fitted with it.
+    """
+
+    output: str
+    hours: Any
+    values: Any
+    noise: float | None = None
+    height: float | None = None
+    offset: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "hours", Clock(self.hours).hours)
+        object.__setattr__(self, "values", np.array(self.values, dtype=float, ndmin=1))
+        if self.hours.size - self.size not in (0, 1):
+            raise InputError(
+                f"{self.output} has {self.size} values and {self.hours.size} times. Give one time "
+                "for each reading, or the edges of the steps for means."
+            )
+        if self.noise is not None and not self.noise > 0:
+            raise InputError(f"The noise of {self.output} must be positive, not {self.noise}.")
+
+    @property
+    def size(self) -> int:
+        return self.values.shape[-1]
+
+    @property
+    def are_means(self) -> bool:
+        return self.hours.size > self.size
+
+    @property
+    def ends(self) -> Hours:
+        """When each value was complete."""
+        return self.hours[-self.size :]
+
+    def predicted(
+        self, result: Result, grid: Hours, shift: Scalar | None = None
+    ) -> Float[Array, " values"]:
+        """What `result`, with outputs at `grid`, predicts for a clock `shift` hours behind."""
+        series = self._series(result)
+        is_flow = self.are_means and self.output in result.totals
+        if shift is None:
+            place = np.searchsorted(grid, self.hours - INSTANT)
+            values = take(result.totals[self.output] if is_flow else series, place)
+        elif is_flow:
+            values = _cubic(grid, result.totals[self.output], series, self.hours + shift)
+        else:
+            values = jnp.interp(self.hours + shift, as_float(grid), series)
+        if is_flow:
+            return jnp.diff(values) / as_float(np.diff(self.hours))
+        return (values[1:] + values[:-1]) / 2 if self.are_means else values
+
+    def _series(self, result: Result) -> Float[Array, " times"]:
+        values = result[self.output]
+        if (values.ndim > 1) != (self.height is not None):
+            remedy = "Give its height" if self.height is None else "Use a profile, or no height"
+            kind = "a profile" if values.ndim > 1 else "not a profile"
+            raise InputError(f"{self.output} is {kind}. {remedy}.")
+        if self.height is None:
+            return values
+        heights = result.axes[result.model.outputs[self.output].axis or "height"]
+        return jax.vmap(lambda row: value_at(as_float(self.height), heights, row))(values)
+
+
+def _cubic(grid: Hours, values: Array, slopes: Array, hours: Array) -> Array:
+    """Hermite interpolation, continued past the ends at the last slope."""
+    known = as_float(grid)
+    inside = jnp.clip(hours, known[0], known[-1])
+    i = jnp.clip(jnp.searchsorted(known, inside, side="right") - 1, 0, len(grid) - 2)
+    width, rise = known[i + 1] - known[i], values[i + 1] - values[i]
+    x = (inside - known[i]) / width
+    bulge = (1 - x) * (slopes[i] * width - rise) + x * (rise - slopes[i + 1] * width)
+    beyond = (hours - inside) * jnp.where(x < 0.5, slopes[i], slopes[i + 1])
+    return values[i] + x * rise + x * (1 - x) * bulge + beyond

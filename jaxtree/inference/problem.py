@@ -1,0 +1,93 @@
+"""The posterior that a fit maximises, for models that may share parameters."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from jaxtree.inference.descent import Point, Vector
+from jaxtree.inference.misfit import Term
+from jaxtree.inference.predictor import Predictor, Sensitivity, select
+from jaxtree.models.base import Model
+from jaxtree.solve.forcing import Forcing
+
+
+@dataclasses.dataclass
+class Group:
+    """Models that are fitted as one problem: a single one, or all that share a parameter.
+
+    Attributes:
+        members: their places in the batch.
+        index: for each member, where its free parameters are in the group's vector.
+        centre, width: the Gaussian prior on that vector.
+        terms: each member's sensors.
+    """
+
+    members: list[int]
+    index: Int[np.ndarray, "members free"]
+    centre: Vector
+    width: Vector
+    terms: list[list[Term]]
+
+    @classmethod
+    def of(
+        cls,
+        members: list[int],
+        starts: Float[np.ndarray, "members free"],
+        shared: np.ndarray,
+        width: float,
+        terms: list[list[Term]],
+    ) -> "Group":
+        own = np.arange(len(members))[:, None] * len(shared) * ~shared + np.arange(len(shared))
+        index = np.unique(own, return_inverse=True)[1].reshape(own.shape)
+        centre = np.bincount(index.ravel(), starts.ravel()) / np.bincount(index.ravel())
+        return cls(members, index, centre, np.full_like(centre, width), terms)
+
+    def point(self, z: Vector, runs: Sensitivity) -> Point:
+        """The cost and its derivatives, given the members' runs at `z`."""
+        gradient, curvature = (z - self.centre) / self.width**2, np.diag(self.width**-2.0)
+        cost = float(gradient @ (z - self.centre) / 2)
+        for index, terms, predicted, jacobian, _ in zip(self.index, self.terms, *runs, strict=True):
+            for term in terms:
+                more_cost, more_gradient, more_curvature = term.quadratic(predicted, jacobian)
+                cost += more_cost
+                gradient[index] += more_gradient
+                curvature[np.ix_(index, index)] += more_curvature
+        usable = (
+            np.isfinite(cost) and np.isfinite(curvature).all() and np.abs(curvature).max() < 1e14
+        )
+        return Point(z, cost if usable else np.inf, gradient, curvature, runs)
+
+    def reweigh(self, runs: Sensitivity) -> None:
+        """Set each sensor's weight from its residuals."""
+        self.terms = [
+            [term.reweighted(predicted, jacobian) for term in terms]
+            for terms, predicted, jacobian, _ in zip(self.terms, *runs, strict=True)
+        ]
+
+
+@dataclasses.dataclass(frozen=True)
+class Problem:
+    """A batch of models with their forcing. Fitting simulates only as far as `until`."""
+
+    predictor: Predictor
+    models: Model
+    forcing: Forcing
+    until: float
+    largest_batch: int
+
+    def points(
+        self, groups: Sequence[Group], vectors: Sequence[Vector], until: float | None = None
+    ) -> list[Point]:
+        """Each group at its vector, from one batch of simulations."""
+        z = np.concatenate([v[group.index] for group, v in zip(groups, vectors, strict=True)])
+        models = select(self.models, np.concatenate([group.members for group in groups]))
+        runs = self.predictor.sensitivities(
+            z, models, self.forcing, until or self.until, self.largest_batch
+        )
+        ends = np.cumsum([len(group.members) for group in groups])
+        return [
+            group.point(vector, Sensitivity(*(x[end - len(group.members) : end] for x in runs)))
+            for group, vector, end in zip(groups, vectors, ends, strict=True)
+        ]
