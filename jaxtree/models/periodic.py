@@ -4,7 +4,8 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Complex, Float, Scalar
 
-from jaxtree.declare import as_float
+from jaxtree.declare import as_float, require
+from jaxtree.errors import InputError
 from jaxtree.models.diffusion import DiffusionModel
 from jaxtree.physics.constants import SECONDS_PER_HOUR
 from jaxtree.physics.weather import Weather
@@ -21,6 +22,10 @@ class Wave(eqx.Module):
     def from_samples(cls, samples: ArrayLike, period: float = 24.0) -> "Wave":
         """The wave through values at equal steps over one period, the end left out."""
         samples = as_float(samples)
+        if samples.ndim != 1 or samples.size < 2:
+            raise InputError("A wave needs a row of at least two samples.")
+        require(jnp.isfinite(samples), "A sample of the wave is missing. Fill the gap.")
+        require(period > 0, "The period must be a positive number of hours.")
         count = len(samples)
         spectrum = jnp.fft.rfft(samples) / count
         paired = 2 * jnp.arange(1, len(spectrum)) < count
@@ -36,6 +41,18 @@ class Wave(eqx.Module):
         """Of the first harmonic."""
         return jnp.abs(self.harmonics[0])
 
+    def extremes(self) -> tuple[Scalar, Scalar]:
+        """The least and the greatest value, to a few millionths of the swing."""
+        count = 1024 * len(self.harmonics)
+        values = jnp.fft.irfft(jnp.pad(self.harmonics, (1, 0)), count) * (count / 2)
+        return self.mean + values.min(), self.mean + values.max()
+
+    @property
+    def swing(self) -> Scalar:
+        """From the least value to the greatest."""
+        least, greatest = self.extremes()
+        return greatest - least
+
     def lag_behind(self, leader: "Wave") -> Scalar:
         """The hours by which the first harmonic follows that of `leader`, within one period."""
         turns = jnp.angle(leader.harmonics[0] / self.harmonics[0]) / (2 * jnp.pi)
@@ -45,6 +62,16 @@ class Wave(eqx.Module):
     def __call__(self, hours: ArrayLike) -> Array:
         phases = jnp.exp(1j * as_float(hours)[..., None] * self.frequencies)
         return self.mean + jnp.sum(self.harmonics * phases, axis=-1).real
+
+    def __mul__(self, factor: ArrayLike) -> "Wave":
+        return Wave(self.mean * factor, self.harmonics * factor, self.period)
+
+    def __sub__(self, other: "Wave") -> "Wave":
+        require(
+            (self.period == other.period) & (self.harmonics.shape == other.harmonics.shape),
+            "Only waves with the same period and number of harmonics can be subtracted.",
+        )
+        return Wave(self.mean - other.mean, self.harmonics - other.harmonics, self.period)
 
 
 def periodic_solution(
@@ -66,6 +93,10 @@ def periodic_solution(
         model.soil_depth,
         model.stem_conductance,
         model.soil_conductance,
+    )
+    require(
+        (height >= -depth) & (height <= top),
+        "The height must lie between -soil_depth and the stem's height.",
     )
     omega = 1j * transpiration.frequencies
     q = jnp.sqrt(omega * model.stem_capacitance / stem)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from jaxtree.errors import InputError, unknown
 from jaxtree.models.base import Model
-from jaxtree.papers import hatheway, kumagai, lorimer, robins, sun
+from jaxtree.papers import hatheway, kumagai, lorimer, robins, sun, synthetic
 from jaxtree.solve.forcing import Forcing
 
 
@@ -40,6 +40,9 @@ def _kumagai(summary: str, **changes: float) -> Entry:
 
 
 PRESETS = {
+    "tree": Entry(
+        "A whole conifer on loam, in a synthetic season", synthetic.tree, synthetic.season
+    ),
     "hatheway": _hatheway("erickson", "everett"),
     "hatheway-markstrom-everett": _hatheway("markstrom", "everett"),
     "hatheway-erickson-yolo": _hatheway("erickson", "yolo"),
@@ -59,6 +62,7 @@ PRESETS = {
     "kumagai-case7": _kumagai("crown a quarter as conductive", crown_conductivity=1e-5),
     "robins-pine": Entry("Corsican pine canopy in showers", robins.pine, robins.forcing, False),
     "robins-fir": Entry("Douglas-fir canopy in showers", robins.fir, robins.forcing, False),
+    "soil": Entry("Infiltration into dry sand", synthetic.infiltration, synthetic.wetted_surface),
 }
 
 

@@ -67,10 +67,3 @@ def expm1(x: Array) -> Array:
 def safe_power(base: ArrayLike, exponent: ArrayLike) -> Array:
     """base ** exponent, with any base below 1e-12 taken as 1e-12."""
     return exp(exponent * log(at_least(base, 1e-12)))
-
-
-def smooth_min(a: ArrayLike, b: ArrayLike) -> Array:
-    """ab/(a⁴ + b⁴)^¼ for a, b ≥ 0: the smaller of the two, with the corner rounded."""
-    size = jnp.add(a, b) + 1e-12
-    a, b = a / size, b / size
-    return size * a * b * lax.rsqrt(jnp.sqrt(a**4 + b**4 + 1e-12))

@@ -3,6 +3,7 @@
 import math
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike
 
 from jaxtree.physics.air import saturation_pressure
@@ -11,16 +12,18 @@ from jaxtree.physics.numerics import at_least
 from jaxtree.physics.weather import Weather
 
 
-def _declination(day_of_year: int) -> float:
-    return 0.409 * math.sin(2 * math.pi * day_of_year / 365 - 1.39)
+def _declination(day_of_year: int | np.ndarray) -> np.ndarray:
+    return 0.409 * np.sin(2 * np.pi * day_of_year / 365 - 1.39)
 
 
-def clear_sky(solar_hour: ArrayLike, day_of_year: int, latitude: float, elevation: float) -> Array:
+def clear_sky(
+    solar_hour: ArrayLike, day_of_year: int | np.ndarray, latitude: float, elevation: float
+) -> Array:
     """Shortwave radiation under a clear sky (FAO-56), for a latitude in degrees."""
     declination, latitude = _declination(day_of_year), math.radians(latitude)
-    nearness = 1 + 0.033 * math.cos(2 * math.pi * day_of_year / 365)
-    cos_zenith = math.sin(latitude) * math.sin(declination) + (
-        math.cos(latitude) * math.cos(declination) * jnp.cos(jnp.pi * (solar_hour - 12) / 12)
+    nearness = 1 + 0.033 * np.cos(2 * np.pi * day_of_year / 365)
+    cos_zenith = math.sin(latitude) * np.sin(declination) + (
+        math.cos(latitude) * np.cos(declination) * jnp.cos(jnp.pi * (solar_hour - 12) / 12)
     )
     return (0.75 + 2e-5 * elevation) * 1367.0 * nearness * at_least(cos_zenith, 0.0)
 

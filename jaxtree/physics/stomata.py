@@ -17,6 +17,12 @@ from jaxtree.physics.weather import Weather
 Stomata = Callable[[Weather, Array], Array]
 
 
+def _cuticle() -> Scalar:
+    return parameter(
+        0.0, unit="mol m-2 s-1", bounds=(0.0, 0.001), doc="conductance with the stomata shut"
+    )
+
+
 class Closure(eqx.Module):
     """Share of opening left at water potential ψ: 1/(1 + (ψ/potential)^shape)."""
 
@@ -70,9 +76,7 @@ class Jarvis(eqx.Module):
         0.8, unit="kPa-1", bounds=(0.02, 20.0), doc="1/k is the deficit that halves the conductance"
     )
     night_opening: Scalar = share(0.03, "share of the opening left in the dark", (0.001, 0.7))
-    cuticle: Scalar = parameter(
-        0.0, unit="mol m-2 s-1", bounds=(0.0, 0.003), doc="conductance with the stomata shut"
-    )
+    cuticle: Scalar = _cuticle()
     closure: Callable[[Array], Array] = eqx.field(default_factory=Closure)
     temperature: Callable[[Array], Array] | None = eqx.field(default_factory=TemperatureWindow)
 
@@ -83,3 +87,40 @@ class Jarvis(eqx.Module):
         if self.temperature is not None:
             demand = demand * self.temperature(weather.air_temperature)
         return demand * opening * self.closure(potential) + self.cuticle
+
+
+class Medlyn(eqx.Module):
+    """Stomata that follow photosynthesis (Medlyn et al. 2011), with a simple model of it.
+
+        g = [1.6 (1 + g_1/√D) A/c_a + g_night] f(ψ) + g_cuticle
+        A = A_max Q/(Q + Q_half) f(T) (c_i − Γ)/(c_i + 2Γ)      c_i = c_a g_1/(g_1 + √D)
+
+    with a compensation point Γ of 42 µmol mol⁻¹.
+    """
+
+    slope: Scalar = parameter(2.35, unit="kPa0.5", bounds=(0.5, 8.0), doc="g_1")
+    max_assimilation: Scalar = parameter(
+        18.0, unit="umol m-2 s-1", bounds=(1.0, 80.0), doc="with ample light and CO₂, A_max"
+    )
+    half_light: Scalar = parameter(
+        250.0, unit="umol m-2 s-1", bounds=(20.0, 2000.0), doc="PAR that gives half of that"
+    )
+    carbon_dioxide: Scalar = parameter(420.0, unit="umol mol-1", bounds=(250.0, 1000.0), doc="c_a")
+    night_conductance: Scalar = parameter(
+        0.003, unit="mol m-2 s-1", bounds=(0.0, 0.05), doc="conductance in the dark"
+    )
+    cuticle: Scalar = _cuticle()
+    closure: Callable[[Array], Array] = eqx.field(default_factory=Closure)
+    temperature: Callable[[Array], Array] = eqx.field(default_factory=TemperatureWindow)
+
+    def __call__(self, weather: Weather, potential: Array) -> Array:
+        par, root = at_least(weather.par, 0.0), jnp.sqrt(at_least(weather.vpd, 0.05))
+        inside = self.carbon_dioxide * self.slope / (self.slope + root)
+        supply = (
+            at_least(inside - 42, 0.0) / (inside + 84) * self.temperature(weather.air_temperature)
+        )
+        in_full_light = (
+            1.6 * (1 + self.slope / root) * self.max_assimilation * supply / self.carbon_dioxide
+        )
+        opening = in_full_light * par / (par + self.half_light) + self.night_conductance
+        return opening * self.closure(potential) + self.cuticle

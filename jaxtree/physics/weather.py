@@ -31,6 +31,7 @@ DRIVERS = {
     "rain": Driver("mm h-1", "rain_mm", 0.0),
     "soil_water": Driver("m3 m-3", "soil_water_m3_m3"),
     "soil_potential": Driver("MPa", "soil_potential_MPa"),
+    "surface_potential": Driver("MPa", "surface_potential_MPa"),
     "leaf_transpiration": Driver("kg m-2 s-1", "leaf_transpiration_kg_m2_s"),
     "transpiration": Driver("kg h-1", "transpiration_kg_h"),
     "sealed": Driver("1", "sealed", 0.0),
