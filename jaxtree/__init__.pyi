@@ -1,5 +1,9 @@
 from .data.drivers import season_forcing as season_forcing
+from .data.model_file import load_model as load_model
+from .data.model_file import save_model as save_model
 from .data.read import read as read
+from .data.results import to_dataframe as to_dataframe
+from .data.results import to_xarray as to_xarray
 from .data.season import read_season as read_season
 from .declare import get_parameter as get_parameter
 from .declare import parameter as parameter
@@ -10,6 +14,7 @@ from .errors import JaxtreeError as JaxtreeError
 from .errors import SolveError as SolveError
 from .inference.fit import Fit as Fit
 from .inference.fit import fit as fit
+from .inference.hybrid import fit_hybrid as fit_hybrid
 from .inference.observed import Observed as Observed
 from .models.base import Model as Model
 from .models.base import State as State
@@ -39,6 +44,8 @@ from .papers.presets import presets as presets
 from .papers.synthetic import synthetic_weather as synthetic_weather
 from .physics.evaporation import BulkTransfer as BulkTransfer
 from .physics.evaporation import PenmanMonteith as PenmanMonteith
+from .physics.neural import Network as Network
+from .physics.neural import NeuralStomata as NeuralStomata
 from .physics.retention import LinearRetention as LinearRetention
 from .physics.retention import LogRetention as LogRetention
 from .physics.retention import PowerRetention as PowerRetention
@@ -60,6 +67,8 @@ from .physics.vulnerability import Invulnerable as Invulnerable
 from .physics.vulnerability import Sigmoid as Sigmoid
 from .physics.vulnerability import Weibull as Weibull
 from .physics.weather import Weather as Weather
+from .sites.season_fit import SeasonFit as SeasonFit
+from .sites.season_fit import fit_season as fit_season
 from .solve.forcing import Forcing as Forcing
 from .solve.result import Result as Result
 from .solve.rosenbrock import Rosenbrock as Rosenbrock

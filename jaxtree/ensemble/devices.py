@@ -15,6 +15,11 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def lanes_for(members: int) -> int:
+    """How many fitted models to differentiate in one call: all of them, except on a CPU."""
+    return int(os.environ.get("JT_LANES", 1)) if jax.default_backend() == "cpu" else members
+
+
 def map_members(function: Callable[..., Any], members: Any, *shared: Any, lanes: int) -> Any:
     """`function(batch, *shared)` over the leading axis of `members`, `lanes` at a time.
 

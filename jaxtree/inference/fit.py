@@ -36,6 +36,8 @@ class Setup:
     covariance: np.ndarray
     prior_centre: np.ndarray
     prior_width: np.ndarray
+    predicted: np.ndarray
+    jacobian: np.ndarray
 
 
 @dataclasses.dataclass(frozen=True)
@@ -255,6 +257,8 @@ def _conclude(
             own,
             group.centre[index],
             width,
+            predicted,
+            jacobian,
         )
         fits.append(
             Fit(

@@ -1,7 +1,6 @@
 """From coordinates to predicted observations and their Jacobian, for a batch of models."""
 
 import dataclasses
-import os
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -11,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, Scalar
 
-from jaxtree.ensemble.devices import map_members
+from jaxtree.ensemble.devices import lanes_for, map_members
 from jaxtree.errors import InputError
 from jaxtree.inference.observed import Observed
 from jaxtree.inference.space import Space
@@ -19,8 +18,6 @@ from jaxtree.models.base import Model
 from jaxtree.solve.forcing import Forcing
 from jaxtree.solve.signals import INSTANT, Clock
 from jaxtree.solve.simulate import simulate
-
-_CPU_LANES = int(os.environ.get("JT_LANES", 2))
 
 
 class Sensitivity(NamedTuple):
@@ -82,9 +79,8 @@ class Predictor:
         self, z: np.ndarray, models: Model, forcing: Forcing, until: float, most: int
     ) -> Sensitivity:
         """For each row of `z` and of the stacked `models`. No call has more than `most` rows."""
-        lanes = min(most, _CPU_LANES) if jax.default_backend() == "cpu" else most
         arguments = (self, Forcing(extra=forcing.signals), np.asarray(until, dtype=float))
-        found = map_members(_sensitivities, (z, models), *arguments, lanes=lanes)
+        found = map_members(_sensitivities, (z, models), *arguments, lanes=lanes_for(most))
         return Sensitivity(found[0].astype(float), found[1].astype(float), found[2])
 
 

@@ -88,6 +88,10 @@ class Space:
         return cls(tuple(coordinates.values()))
 
     @property
+    def has_clock(self) -> bool:
+        return self.coordinates[-1].name == CLOCK_OFFSET
+
+    @property
     def elements(self) -> list[tuple[str, Coordinate]]:
         """The label and the parameter of each element of z."""
         return [(label, part) for part in self.coordinates for label in part.labels]

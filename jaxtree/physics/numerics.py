@@ -1,9 +1,11 @@
 """Elementary functions that stay finite, with finite gradients, wherever a solver probes."""
 
+import functools
 import math
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike
 
@@ -21,25 +23,37 @@ def at_most(x: ArrayLike, ceiling: ArrayLike) -> Array:
     return jnp.where(jnp.greater(x, ceiling), ceiling, x)
 
 
+def _log_fraction(order: int = 7) -> tuple[list[float], list[float]]:
+    """Padé's P and Q with log(1 + x) ≈ x P/Q: Gauss's rule for ∫ x/(1 + tx) dt over 0..1."""
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    factors = [np.poly1d([(node + 1) / 2, 1.0]) for node in nodes]
+    others = [math.prod(factors[:i] + factors[i + 1 :]) for i in range(order)]
+    numerator = sum(other * (weight / 2) for weight, other in zip(weights, others, strict=True))
+    return numerator.coeffs.tolist(), math.prod(factors).coeffs.tolist()  # type: ignore
+
+
+_NUMERATOR, _DENOMINATOR = _log_fraction()
+
+
 @jax.custom_jvp
 def log(x: Array) -> Array:
-    """The logarithm of a positive normal number, to two units in the last place.
+    """The logarithm of a positive normal number, to a few units in the last place.
 
     In float64, JAX 0.10 calls the C library once an element, which takes most of a stem's run
-    time. This form vectorises: x = 2^k m with m near 1, and log m = 2 atanh((m − 1)/(m + 1)).
+    time. This form vectorises: x = 2^k m with m near 1, and log m is a rational function. It ends
+    in its one division, which keeps XLA from copying it into every loop that reads it.
     """
     if x.dtype != jnp.float64:
         return jnp.log(x)
     bits = lax.bitcast_convert_type(x, jnp.int64)
     exponent = (bits - _SQRT_HALF_BITS) >> 52
-    mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
-    ratio = (mantissa - 1) / (mantissa + 1)
-    square = ratio * ratio
-    series = square * (2 / 19)
-    for odd in range(17, 1, -2):
-        series = (series + 2 / odd) * square
-    whole = exponent.astype(jnp.int32).astype(x.dtype) * math.log(2)
-    return jnp.where(jnp.isnan(x), x, whole + ratio * (2 + series))
+    excess = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64) - 1
+    above, below = (
+        functools.reduce(lambda total, term: total * excess + term, terms)  # type: ignore[arg-type,return-value]
+        for terms in (_NUMERATOR, _DENOMINATOR)
+    )
+    whole = exponent.astype(jnp.int32).astype(x.dtype) * math.log(2) + 0 * x  # NaN stays NaN
+    return (whole * below + excess * above) / below
 
 
 @log.defjvp

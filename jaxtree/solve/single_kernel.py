@@ -7,6 +7,7 @@ a loop that might hold any is left as it is: slower, with the same results.
  Setting `JAXTREE_SINGLE_KERNEL=0` leaves every loop so.
 """
 
+import functools
 import os
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -31,7 +32,7 @@ _SUPPORTED = frozenset(
 )
 
 
-_SHORTEST_VECTOR = 16
+_JOINS = ("concatenate", "pad", "stack")
 _LARGEST_CONSTANT = 9600  # bytes
 _CHECKED_UP_TO = (0, 12)  # the newest JAX whose emitter is known to take what is listed here
 
@@ -79,7 +80,7 @@ def obstacles(jaxpr: Any) -> set[str]:
             found.add(name)
         # XLA may fold these into a constant as long as their last axis.
         shape = equation.outvars[0].aval.shape if equation.outvars else ()
-        if name in ("concatenate", "pad") and 8 * shape[-1] > _LARGEST_CONSTANT:
+        if name in _JOINS and 8 * shape[-1] > _LARGEST_CONSTANT:
             found.add(f"{name} of {shape}")
         for inner in jaxprs_in_params(equation.params):
             found |= obstacles(inner)
@@ -107,32 +108,39 @@ def _opaque(array: Array) -> Array:
 
 
 def _isolate_joins(jaxpr: Any) -> Any:
-    """`jaxpr` with each long `concatenate` and `pad` in a call of its own.
+    """`jaxpr` with each join in a call of its own, which XLA does not fuse.
 
-    Fused with its neighbours, a join puts a branch in their loop, which then does not vectorise.
+    A fused join puts a branch in its neighbours' loop, which then does not vectorise, and copies
+    their code into every branch, which makes compilation several times slower.
     """
-    return jaxpr.replace(eqns=[_isolated(equation) for equation in jaxpr.eqns])
+
+    def within(parameter: Any) -> Any:
+        if isinstance(parameter, Jaxpr):
+            return _isolate_joins(parameter)
+        if isinstance(parameter, ClosedJaxpr):
+            return parameter.replace(jaxpr=_isolate_joins(parameter.jaxpr))
+        return parameter
+
+    def isolated(equation: Any) -> Any:
+        if equation.primitive.name not in _JOINS or len(equation.invars) == 1:
+            return equation.replace(params={k: within(v) for k, v in equation.params.items()})
+        shapes = [jax.ShapeDtypeStruct(x.aval.shape, x.aval.dtype) for x in equation.invars]
+        call = _unfused(equation.primitive, tuple(equation.params.items()), *shapes)
+        return equation.replace(primitive=call.primitive, params=call.params)
+
+    return jaxpr.replace(eqns=[isolated(equation) for equation in jaxpr.eqns])
 
 
-def _isolated(equation: Any) -> Any:
-    if equation.primitive.name in os.environ.get("JT_ISO", "concatenate pad stack").split():
-        if equation.outvars[0].aval.shape[-1] >= _SHORTEST_VECTOR:
+@functools.lru_cache(maxsize=1024)
+def _unfused(primitive: Any, parameters: Any, *shapes: jax.ShapeDtypeStruct) -> Any:
+    """An equation that applies `primitive` inside a call that is never inlined."""
 
-            def join(*arrays: Array) -> Array:
-                return equation.primitive.bind(*arrays, **equation.params)
+    @jax.jit
+    def join(*arrays: Array) -> Array:
+        return primitive.bind(*arrays, **dict(parameters))
 
-            def call(*arrays: Array) -> Array:
-                return set_xla_metadata(jax.jit(join)(*arrays), inlineable="false")
+    @jax.jit
+    def call(*arrays: Array) -> Array:
+        return set_xla_metadata(join(*arrays), inlineable="false")
 
-            shapes = [jax.ShapeDtypeStruct(v.aval.shape, v.aval.dtype) for v in equation.invars]
-            (new,) = jax.make_jaxpr(jax.jit(call))(*shapes).eqns
-            return equation.replace(primitive=new.primitive, params=new.params)
-    return equation.replace(params={k: _within(v) for k, v in equation.params.items()})
-
-
-def _within(param: Any) -> Any:
-    if isinstance(param, Jaxpr):
-        return _isolate_joins(param)
-    if isinstance(param, ClosedJaxpr):
-        return param.replace(jaxpr=_isolate_joins(param.jaxpr))
-    return param
+    return jax.make_jaxpr(call)(*shapes).eqns[0]

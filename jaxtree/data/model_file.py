@@ -1,0 +1,136 @@
+"""Models as readable JSON.
+
+A file names only jaxtree's own classes and those that the caller lists, so loading one runs no code
+from it.
+"""
+
+import dataclasses
+import json
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import equinox as eqx
+import numpy as np
+
+import jaxtree
+from jaxtree.data.output import PathLike, write_text
+from jaxtree.errors import InputError, unknown
+from jaxtree.models.base import Model
+
+FORMAT, VERSION = "jaxtree-model", 1
+_LARGEST_FILE = 100_000_000  # bytes
+
+
+def save_model(model: Model, path: PathLike, *, about: Mapping[str, Any] | None = None) -> None:
+    """Write a model file. `about` is kept beside the model, for whoever reads it."""
+    document = {"format": FORMAT, "version": VERSION, "about": dict(about or {})}
+    document["model"] = _encode(model, "model")
+    write_text(_layout(document) + "\n", path)
+
+
+def load_model(path: PathLike, *, types: Iterable[type] = ()) -> Model:
+    """Read a model file. `types` are any classes of your own that it uses."""
+    document = read_document(path)
+    public = (getattr(jaxtree, name) for name in jaxtree.__all__ if name[0].isupper())
+    known = {cls.__name__: cls for cls in (*public, *types) if issubclass(cls, eqx.Module)}
+    try:
+        model = _decode(document.get("model"), "model", known)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    if not isinstance(model, Model):
+        raise InputError(
+            f"{path} holds no model. Use a file written by `jaxtree fit` or save_model."
+        )
+    return model
+
+
+def read_document(path: PathLike) -> dict[str, Any]:
+    """The JSON of a model file, checked for its format and version."""
+    remedy = "Use a file written by `jaxtree fit` or save_model."
+    try:
+        if Path(path).stat().st_size > _LARGEST_FILE:
+            raise InputError(f"{path} is too large to be a model file. {remedy}")
+        document = json.loads(Path(path).read_bytes())
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{path}, line {error.lineno}: not valid JSON ({error.msg}). {remedy}"
+        ) from None
+    except (UnicodeDecodeError, RecursionError):
+        raise InputError(f"{path} is not a model file. {remedy}") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. {remedy}") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(f"{path} is not a model file. {remedy}")
+    if document.get("version") != VERSION:
+        raise InputError(
+            f"{path} has format version {document.get('version')}, and this jaxtree reads version "
+            f"{VERSION}. Upgrade jaxtree."
+        )
+    return document
+
+
+def _encode(part: Any, place: str) -> Any:
+    if isinstance(part, eqx.Module):
+        encoded = {"type": type(part).__name__}
+        for field in dataclasses.fields(part):
+            value = _encode(getattr(part, field.name), f"{place}.{field.name}")
+            declared = field.metadata.get("jaxtree")
+            encoded[field.name] = {"value": value, "unit": declared.unit} if declared else value
+        return encoded
+    if eqx.is_array(part):
+        return np.asarray(part).tolist()
+    if isinstance(part, tuple | list):
+        return [_encode(item, place) for item in part]
+    if part is None or isinstance(part, bool | int | float | str):
+        return part
+    raise InputError(
+        f"Cannot save {place}, which is a {type(part).__name__}. Write the law as an equinox.Module "
+        "whose fields are arrays, numbers or other modules."
+    )
+
+
+def _decode(node: Any, place: str, known: Mapping[str, type]) -> Any:
+    if not isinstance(node, dict):
+        return node
+    if not isinstance(name := node.get("type"), str) or name not in known:
+        raise InputError(
+            f"{unknown(f'type of {place}', str(name), known)} List your own in types=."
+        )
+    fields = {field.name: field for field in dataclasses.fields(known[name])}
+    values = {}
+    for key, value in node.items():
+        if key == "type":
+            continue
+        if key not in fields:
+            raise unknown(f"field of {place}", key, fields)
+        if declared := fields[key].metadata.get("jaxtree"):
+            values[key] = _number(value, declared.unit, f"{place}.{key}")
+        else:
+            values[key] = _decode(value, f"{place}.{key}", known)
+    try:
+        return known[name](**values)
+    except InputError:
+        raise
+    except (TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{place} is not a valid {name} ({error}). Restore it.") from None
+
+
+def _number(node: Any, unit: str, place: str) -> np.ndarray:
+    if isinstance(node, dict):
+        if node.get("unit") != unit:
+            raise InputError(f"{place} is in {node.get('unit')!r}. Give it in {unit!r}.")
+        node = node.get("value")
+    try:
+        return np.array(node, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{place} is {node!r}. Give a number.") from None
+
+
+def _layout(node: Any, indent: str = "") -> str:
+    """JSON with one parameter a line."""
+    if not isinstance(node, dict) or "value" in node or not node:
+        return json.dumps(node, ensure_ascii=False)
+    inner = indent + "  "
+    lines = [f"{inner}{json.dumps(key)}: {_layout(value, inner)}" for key, value in node.items()]
+    return "{\n" + ",\n".join(lines) + f"\n{indent}}}"

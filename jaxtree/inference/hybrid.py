@@ -1,0 +1,166 @@
+"""Training a network in the stomatal law, through the solver, from a physical fit."""
+
+import dataclasses
+import os
+from collections.abc import Sequence
+from typing import Any, NamedTuple, overload
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jaxtyping import Array, Float, Scalar
+from tqdm import tqdm
+
+from jaxtree.ensemble.devices import lanes_for, map_members
+from jaxtree.errors import InputError
+from jaxtree.inference import uncertainty
+from jaxtree.inference.fit import Fit, Setup
+from jaxtree.inference.predictor import Predictor, stack
+from jaxtree.models.base import Model
+from jaxtree.physics.neural import Network, NeuralStomata
+from jaxtree.physics.weather import Weather
+from jaxtree.solve.forcing import Forcing
+
+_INPUTS = tuple(os.environ.get("JT_IN", "par vpd air_temperature wind").split())
+_BLOCK, _ONE_IN = 72.0, 4  # every fourth block of three days validates
+
+
+class _Targets(NamedTuple):
+    """One model's data end to end. Weights are zero for values that are not to be used."""
+
+    values: Float[Array, " values"]
+    fitting: Float[Array, " values"]
+    validating: Float[Array, " values"]
+    shift: Scalar
+
+
+@overload
+def fit_hybrid(fitted: Fit, **options: Any) -> Fit: ...
+@overload
+def fit_hybrid(fitted: Sequence[Fit], **options: Any) -> list[Fit]: ...
+def fit_hybrid(  # type: ignore[misc]
+    fitted: Fit | Sequence[Fit],
+    *,
+    steps: int = 80,
+    learning_rate: float = 0.02,
+    decay: float = 0.003,
+    hidden: int = 8,
+    seed: int = 0,
+    progress: bool = False,
+) -> Fit | list[Fit]:
+    """Wrap each fit's stomata in `NeuralStomata`, and train the network with Adam.
+
+    The network starts by changing nothing, and the physical parameters stay as fitted. Of the data
+    that the fit saw, every fourth block of three days is kept back, and the weights that predict
+    those best are returned; if none beat the physical model, that is the result.
+
+    Args:
+        fitted: a `Fit`, or the list from one batch.
+        decay: the penalty on the squared output weights, against a misfit that starts at 1.
+    """
+    fits = [fitted] if isinstance(fitted, Fit) else list(fitted)
+    usable = [(i, fit, fit.setup) for i, fit in enumerate(fits) if fit.setup is not None]
+    if usable:
+        setup = usable[0][2]
+        forcing, until = Forcing(extra=setup.forcing.signals), np.asarray(setup.until)
+        models = [_with_network(fit.model, own, hidden, seed) for _, fit, own in usable]
+        batch = (stack(models), stack([_targets(fit, own) for _, fit, own in usable]))  # type: ignore[misc]
+
+        def evaluate(networks: Network, until: np.ndarray) -> Any:
+            arguments = (setup.predictor, forcing, until, np.asarray(decay))
+            return map_members(
+                _gradients, (networks, *batch), *arguments, lanes=lanes_for(len(models))
+            )
+
+        networks = _train(
+            evaluate, _stomata(batch[0]).network, until, steps, learning_rate, progress
+        )
+        predicted = evaluate(networks, np.asarray(np.inf))[2]
+        for row, (i, fit, own) in enumerate(usable):
+            network = jax.tree.map(lambda x, row=row: jnp.asarray(x[row]), networks)
+            model = eqx.tree_at(lambda m: _stomata(m).network, models[row], network)
+            predictions = [
+                uncertainty.prediction(term, predicted[row], own.jacobian, own.covariance)
+                for term in own.terms
+            ]
+            fits[i] = dataclasses.replace(fit, model=model, predictions=predictions, setup=None)
+    return fits[0] if isinstance(fitted, Fit) else fits
+
+
+def _train(
+    evaluate: Any, networks: Network, until: np.ndarray, steps: int, rate: float, progress: bool
+) -> Network:
+    """Adam acts on each number alone, so one optimiser serves the whole stack of networks."""
+    optimiser = optax.adam(optax.cosine_decay_schedule(rate, steps, alpha=0.1))
+
+    @jax.jit
+    def update(networks: Network, state: Any, gradients: Network) -> tuple[Network, Any]:
+        updates, state = optimiser.update(jax.tree.map(jnp.nan_to_num, gradients), state)
+        return eqx.apply_updates(networks, updates), state
+
+    state = optimiser.init(networks)  # type: ignore[arg-type]
+    best, least = jax.tree.map(np.array, networks), np.full(len(networks.hidden_bias), np.inf)
+    for _ in tqdm(range(steps), desc="Training networks", disable=not progress, leave=False):
+        networks = jax.tree.map(np.asarray, networks)
+        gradients, validation, _ = evaluate(networks, until)
+        better = validation < least
+        least[better] = validation[better]
+        for kept, new in zip(jax.tree.leaves(best), jax.tree.leaves(networks), strict=True):
+            kept[better] = new[better]
+        networks, state = update(networks, state, gradients)
+    return best
+
+
+@eqx.filter_jit
+def _gradients(
+    batch: tuple[Network, Model, _Targets],
+    predictor: Predictor,
+    forcing: Forcing,
+    until: Scalar,
+    decay: Scalar,
+) -> tuple[Network, Array, Array]:
+    def cost(network: Network, model: Model, targets: _Targets) -> tuple[Scalar, Any]:
+        model = eqx.tree_at(lambda m: _stomata(m).network, model, network)
+        shift = targets.shift if predictor.space.has_clock else None
+        predicted, _ = predictor.at_model(model, shift, forcing, until)
+        used = targets.fitting + targets.validating > 0
+        squares = jnp.where(used, predicted - targets.values, 0) ** 2
+        total = jnp.sum(targets.fitting * squares) + decay * jnp.sum(network.output_weights**2)
+        return total, (jnp.sum(targets.validating * squares), predicted)
+
+    gradients, (validation, predicted) = eqx.filter_vmap(jax.grad(cost, has_aux=True))(*batch)
+    return gradients, validation, predicted
+
+
+def _stomata(model: Any) -> Any:
+    owner = getattr(model, "crown", model)
+    if not hasattr(owner, "stomata"):
+        raise InputError("A hybrid needs a model with `stomata`, or with a crown that has them.")
+    return owner.stomata
+
+
+def _with_network(model: Model, setup: Setup, hidden: int, seed: int) -> Model:
+    hours = setup.predictor.grid.hours
+    last = max(term.sensor.ends[term.used].max() for term in setup.terms if term.used.any())
+    sampled = setup.forcing.sample(hours[hours < last])
+    if "par" not in sampled and "shortwave" in sampled:
+        sampled["par"] = Weather(**sampled).par
+    examples = {name: np.asarray(sampled[name]) for name in _INPUTS if name in sampled}
+    stomata = NeuralStomata.around(_stomata(model), examples, jax.random.key(seed), hidden)
+    return eqx.tree_at(_stomata, model, stomata)
+
+
+def _targets(fit: Fit, setup: Setup) -> _Targets:
+    values, fitting, validating = [], [], []
+    for term, prediction in zip(setup.terms, fit.predictions, strict=True):
+        zero = prediction.simulated - setup.predicted[term.place]
+        block = (term.sensor.ends - setup.predictor.grid.hours[0]) // _BLOCK
+        kept_back, weight = block % _ONE_IN == _ONE_IN - 2, term.used / term.memory
+        values.append(np.where(term.used, term.values - zero, 0.0))
+        fitting.append(weight * ~kept_back / term.size**2)
+        validating.append(weight * kept_back / term.size**2)
+    total = sum(term.used.sum() / term.memory for term in setup.terms)
+    weights = (np.concatenate(parts) / total for parts in (fitting, validating))
+    return _Targets(np.concatenate(values), *weights, np.asarray(fit.clock_offset))  # type: ignore[arg-type]

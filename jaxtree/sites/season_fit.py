@@ -1,0 +1,228 @@
+"""`fit_season`: every tree of a site, from a `Season` to scored predictions."""
+
+import dataclasses
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxtree.data.drivers import HOUR, season_forcing
+from jaxtree.data.record import Season
+from jaxtree.declare import find, set_parameters
+from jaxtree.errors import InputError, SolveError, unknown
+from jaxtree.inference.fit import Fit, fit
+from jaxtree.inference.hybrid import fit_hybrid
+from jaxtree.inference.space import Bounds, Free
+from jaxtree.models.base import Model
+from jaxtree.sites import tables
+from jaxtree.sites.channels import UNITS, Channel, channels, main_flow
+from jaxtree.sites.starting import Kind, Plan
+from jaxtree.solve.forcing import Forcing
+
+_FEWEST_VALUES = 24
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class SeasonFit:
+    """The fitted trees of a site.
+
+    Attributes:
+        fits: by tree.
+        skipped: why each of the other trees has no fit.
+        series: observed and simulated sap flow at every step, with its 95% band and the baseline.
+        scores: of that, by tree and split.
+        parameters: estimates and 95% intervals.
+        sensors, sensor_scores: like `series` and `scores`, for the other sensors.
+        notes: what was assumed.
+    """
+
+    season: Season
+    forcing: Forcing
+    kind: str
+    hybrid: bool
+    fits: dict[str, Fit]
+    skipped: dict[str, str]
+    series: pd.DataFrame
+    scores: pd.DataFrame
+    parameters: pd.DataFrame
+    sensors: pd.DataFrame
+    sensor_scores: pd.DataFrame
+    notes: tuple[str, ...]
+
+
+def fit_season(
+    season: Season,
+    model: Kind = "rc",
+    *,
+    holdout: float = 0.0,
+    trees: Sequence[str] | None = None,
+    hybrid: bool = False,
+    soil: str | None = None,
+    values: Mapping[str, float] | None = None,
+    free: Free = (),
+    fixed: Iterable[str] = (),
+    unfitted: Iterable[str] = (),
+    clock_offset: bool = True,
+    spin_up: float = 12.0,
+    say: Callable[[str], object] = lambda line: None,
+    **options: Any,
+) -> SeasonFit:
+    """Size, fit and score all the trees of a season in one batch.
+
+    Args:
+        season: from `read_season`.
+        model: `"rc"`, `"stem"` or `"tree"`.
+        holdout: the share at the end of the window that is predicted but never fitted.
+        trees: the ids to fit. By default, all that have data.
+        hybrid: go on to train a network in the stomatal law.
+        soil: for `"tree"`, `"simulated"` or `"measured"`. By default measured, where it is.
+        values: starting values, or the values of fixed parameters.
+        free, fixed: parameters to add to those fitted by default, or to take out.
+        unfitted: kinds of sensor that are only compared with the fit, such as `"psi_leaf"`.
+        clock_offset, spin_up, **options: as for `fit`.
+        say: is given each note as it is made.
+    """
+    if not 0 <= holdout < 1:
+        raise InputError(f"The holdout is a share from 0 up to 1, such as 0.4, not {holdout:g}.")
+    plan = Plan.of(model, season, round(len(season.weather) * (1 - holdout)), soil)
+    flows, skipped = _training_flows(plan, trees, spin_up)
+    ids, unfitted = list(flows), set(unfitted)
+    for kind in unfitted - (UNITS.keys() - {"sap_flow"}):
+        raise unknown("sensor", kind, UNITS.keys() - {"sap_flow"})
+
+    models = []
+    for tree, flow in flows.items():
+        size, sensor = season.trees[tree], main_flow(season.sensors, tree)
+        start = plan.model(size, flow, (sensor and sensor.position) or size.sensor_height)
+        models.append(set_parameters(start, values))
+    lined_up = channels(plan, ids)
+    observations = [channel.observed(channel.kind not in unfitted) for channel in lined_up]
+    kinds = {
+        c.kind for c, o in zip(lined_up, observations, strict=True) if np.isfinite(o.values).any()
+    }
+    chosen = _free(models[0], plan.free(kinds), free, fixed, options.get("shared", ()))
+
+    notes = [*plan.assumptions(), *_size_notes(plan, ids), *_skip_notes(skipped)]
+    notes.append(_summary(plan, len(ids), len(chosen) + clock_offset, lined_up, kinds))
+    for note in notes:
+        say(note)
+
+    forcing = season_forcing(season)
+    found = fit(
+        models,
+        forcing,
+        observations,
+        free=chosen,
+        clock_offset=clock_offset,
+        spin_up=spin_up,
+        **options,
+    )
+    if hybrid:
+        found = fit_hybrid(found, progress=options.get("progress", False))
+    skipped |= {tree: one.failure for tree, one in zip(ids, found, strict=True) if one.failure}
+    fits = {tree: one for tree, one in zip(ids, found, strict=True) if not one.failure}
+    if not fits:
+        raise SolveError(f"No tree could be fitted: {found[0].failure}.")
+    for note in _outcome_notes(dict(zip(ids, found, strict=True))):
+        notes.append(note)
+        say(note)
+    readings = tables.readings(lined_up, ids, fits, unfitted)
+    series, sensors = tables.split_off_sap_flow(readings, season.weather)
+    return SeasonFit(
+        season=season,
+        forcing=forcing,
+        kind=model,
+        hybrid=hybrid,
+        fits=fits,
+        skipped=skipped,
+        series=series,
+        scores=tables.sap_flow_scores(series),
+        parameters=tables.estimates(fits),
+        sensors=sensors,
+        sensor_scores=tables.sensor_scores(sensors),
+        notes=tuple(notes),
+    )
+
+
+def _training_flows(
+    plan: Plan, wanted: Sequence[str] | None, spin_up: float
+) -> tuple[dict[str, np.ndarray], dict[str, str]]:
+    """The training sap flow of each tree that has enough of it, and why the others are skipped."""
+    season, steps = plan.season, plan.training_steps
+    if not season.trees:
+        raise InputError(
+            "Found no sap flow to fit. Add its file, or name its column with --column sap_flow=NAME."
+        )
+    flows, skipped = {}, {}
+    hidden = season.filled.to_numpy()[:steps] | (np.arange(steps) * (season.step / HOUR) < spin_up)
+    for tree in dict.fromkeys(wanted or season.trees):
+        if tree not in season.trees:
+            raise unknown("tree", tree, season.trees)
+        sensor = main_flow(season.sensors, tree)
+        measured = (
+            np.full(steps, np.nan) if sensor is None else sensor.values.to_numpy(float)[:steps]
+        )
+        flow = np.where(hidden, np.nan, measured)
+        if np.isnan(measured).all():
+            skipped[tree] = "no sap flow in the training period"
+        elif np.isfinite(flow).sum() < _FEWEST_VALUES:
+            skipped[tree] = f"fewer than {_FEWEST_VALUES} usable values in the training period"
+        elif not np.nanpercentile(np.abs(flow), 97) > 0 or np.nanstd(flow) == 0:
+            skipped[tree] = "sap flow that does not vary"
+        else:
+            flows[tree] = flow
+    if not flows:
+        raise InputError(
+            f"No tree can be fitted. {' '.join(_skip_notes(skipped))} Choose another --start and "
+            "--end, or a smaller --holdout."
+        )
+    return flows, skipped
+
+
+def _free(
+    model: Model, default: list[str], more: Free, fixed: Iterable[str], shared: Iterable[str]
+) -> dict[str, Bounds | None]:
+    added = dict(more) if isinstance(more, Mapping) else dict.fromkeys(more)
+    named = dict.fromkeys([*default, *(name for name in shared if name != "clock_offset")]) | added
+    chosen = {find(model, name).name: bounds for name, bounds in named.items()}
+    for name in fixed:
+        chosen.pop(find(model, name).name, None)
+    return chosen
+
+
+def _size_notes(plan: Plan, ids: list[str]) -> list[str]:
+    counts = Counter(text for tree in ids for text in plan.size(plan.season.trees[tree]).assumed)
+    parts = [text + f" ({n} of {len(ids)} trees)" * (n < len(ids)) for text, n in counts.items()]
+    return [f"Assuming {'; '.join(parts)}."] if parts else []
+
+
+def _skip_notes(skipped: Mapping[str, str]) -> list[str]:
+    return [
+        f"Skipped for {cause}: {', '.join(tree for tree in skipped if skipped[tree] == cause)}."
+        for cause in dict.fromkeys(skipped.values())
+    ]
+
+
+def _summary(plan: Plan, trees: int, free: int, lined_up: list[Channel], kinds: set[str]) -> str:
+    names = " and ".join(c.name.replace("_", " ") for c in lined_up if c.kind in kinds)
+    split = plan.season.start + plan.training_steps * plan.season.step
+    held = f", holding out from {split:%Y-%m-%d %H:%M}" * (split < plan.season.end)
+    return (
+        f"Fitting the {plan.kind} model to the {names} of {trees} tree{'s' * (trees > 1)}, with "
+        f"{free} free parameters{' each' * (trees > 1)}{held}."
+    )
+
+
+def _outcome_notes(fits: Mapping[str, Fit]) -> list[str]:
+    notes = [f"{tree} has no fit: {one.failure}." for tree, one in fits.items() if one.failure]
+    for tree, one in fits.items():
+        if not one.failure and np.isnan(missing := one.predictions[0].simulated).any():
+            notes.append(
+                f"The fitted {tree} fails after step {np.argmax(np.isnan(missing))}, in the held-out "
+                "period. It has no values or scores from there on."
+            )
+    if moving := [tree for tree, one in fits.items() if not (one.failure or one.converged)]:
+        notes.append(f"Still improving when the search ended: {', '.join(moving)}.")
+    return notes
