@@ -71,7 +71,7 @@ def add_reading_options(parser: argparse.ArgumentParser, *, joining: bool = True
 def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """The flags that were given, as keywords for `read` and `read_season`."""
     names = (*_FILES, *_SIZES, "missing", "drop_flagged", "max_gap")
-    options = {name: getattr(arguments, name, None) for name in names}
+    options: dict[str, Any] = {name: getattr(arguments, name, None) for name in names}
     if arguments.column:
         options["column"] = {}
         for quantity, name in _pairs("--column", "QUANTITY=NAME", arguments.column):

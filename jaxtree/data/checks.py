@@ -1,6 +1,6 @@
 """Warnings about values that cannot be, and about clocks that disagree with the sun."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ import pandas as pd
 from jaxtree.data.atmosphere import solar_hours
 from jaxtree.data.names import Meaning
 from jaxtree.data.quantities import Quantity
-from jaxtree.data.record import Site, Stamp
+from jaxtree.data.record import Sensor, Site, Stamp
 from jaxtree.data.steps import at_starts, own_step
 from jaxtree.data.wording import counted, listing
 
@@ -34,8 +34,28 @@ def impossible_values(columns: Mapping[Meaning, pd.Series]) -> list[str]:
     return [f"Warning: impossible, and not used in runs: {listing(found, 3)}."] if found else []
 
 
+def scant_rain(table: pd.DataFrame) -> list[str]:
+    """Frequent showers that add up to nearly nothing come from a wrong unit or a blocked gauge."""
+    rain = table["rain_mm"].dropna() if "rain_mm" in table else pd.Series()
+    days = len(rain) * (own_step(rain.index) or pd.Timedelta(0)) / pd.Timedelta(days=1)
+    if days < 60 or (rain > 0).sum() < days / 3 or rain.sum() > 0.15 * days:
+        return []
+    return [
+        f"Warning: it rains often, yet only {rain.sum():.3g} mm in {days:.0f} days. Check the unit."
+    ]
+
+
+def unlikely_flow(sensors: Sequence[Sensor]) -> list[str]:
+    """Trees draw from a few grams to a few hundred kilograms an hour at their peak."""
+    flows = [item.values for item in sensors if (item.kind, item.basis) == ("sap_flow", "tree")]
+    peak = pd.Series([flow.quantile(0.99) for flow in flows], dtype=float).median()
+    if not (0 < peak < 0.003 or peak > 400):
+        return []
+    return [f"Warning: sap flow peaks at {peak:.3g} kg/h a tree. Check its unit and the areas."]
+
+
 def clock_offset(light: pd.Series, longitude: float) -> float | None:
-    """Hours by which the middle of the daylight in a start-stamped UTC series follows solar noon."""
+    """Hours by which the middle of the daylight follows solar noon. Stamps are starts, in UTC."""
     step = own_step(light.index)
     if step is None or step > pd.Timedelta(hours=2) or len(light) * step < pd.Timedelta(days=3):
         return None

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from jaxtree.data.checks import impossible_values, off_the_sun
+from jaxtree.data.checks import impossible_values, off_the_sun, scant_rain, unlikely_flow
 from jaxtree.data.measures import Measures
 from jaxtree.data.names import Meaning
 from jaxtree.data.networks import STAMP_COLUMN, Convention
@@ -42,11 +42,16 @@ def build_record(
         if key not in on_sensors
     }
     replaced = [key.header for key in measures.values if _is_replaced(key, on_sensors)]
-    table = clean_table(weather, raw.table.drop(columns=replaced), sensors, raw.stamp)
-    notes = [raw.notes[0], _what_was_read(measures.values)]
+    # The mean over depths that a clean table holds is worked out afresh.
+    replaced += [
+        sensor_quantity(item.kind, "tree").column for item in sensors if item.kind in SOIL_KINDS
+    ]
+    others = raw.table.drop(columns=replaced, errors="ignore")
+    table = clean_table(weather, others, sensors, raw.stamp)
+    notes = [raw.notes[0], *_what_was_read(measures)]
     notes += [f"Assumed: {'; '.join(measures.assumed)}."] if measures.assumed else []
     notes += [*raw.notes[1:], *impossible_values(measures.values)]
-    notes += off_the_sun(table, raw.stamp, site)
+    notes += scant_rain(table) + unlikely_flow(sensors) + off_the_sun(table, raw.stamp, site)
     notes += [f"Not read: {question}" for question in measures.questions.values()]
     return replace(
         raw,
@@ -69,7 +74,7 @@ def clean_table(
         if depths:
             live = [series for series in depths if series.notna().any()] or depths
             mean = pd.concat(live, axis=1, sort=True).mean(axis=1, skipna=False)
-            leading[sensor_quantity(kind, "tree").column] = mean  # type: ignore[arg-type]
+            leading[sensor_quantity(kind, "tree").column] = mean
     leading = {name: leading[name] for name in WEATHER if name in leading}
     names = distinct(sensor_column(sensor) for sensor in sensors)
     trailing |= {name: item.values for name, item in zip(names, sensors, strict=True)}
@@ -134,14 +139,16 @@ def _is_replaced(meaning: Meaning, sensors: Iterable[Meaning]) -> bool:
     return quantity.column in WEATHER and alone
 
 
-def _what_was_read(meanings: Iterable[Meaning]) -> str:
+def _what_was_read(measures: Measures) -> list[str]:
     groups: dict[tuple[str, str | None], list[str]] = {}
-    for meaning in meanings:
-        groups.setdefault((meaning.quantity.name, meaning.unit), []).append(meaning.header)
+    for meaning, series in measures.values.items():
+        header = meaning.header.split(" (LGR")[0]
+        unit = meaning.unit if series.notna().any() else "empty"
+        groups.setdefault((meaning.quantity.name, unit), []).append(header)
     parts = [
         f"{name.replace('_', ' ')} from {listing(headers, 2)}" + (f" [{unit}]" if unit else "")
         for (name, unit), headers in groups.items()
     ]
-    if not parts:
-        return "No column was recognised. Say what they hold with --column QUANTITY=NAME."
-    return f"Read {'; '.join(parts)}."
+    if parts or measures.questions:
+        return [f"Read {'; '.join(parts)}."] if parts else []
+    return ["No column was recognised. Say what they hold with --column QUANTITY=NAME."]

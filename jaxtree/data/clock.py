@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from jaxtree.data.dates import Times, looks_dated, parse_times, time_of_day
+from jaxtree.data.dates import Times, looks_dated, month_number, parse_times, time_of_day
 from jaxtree.data.numbers import TEXT, decimal_marks, is_missing, parse_numbers
 from jaxtree.data.options import Options, parse_zone
 from jaxtree.data.record import Stamp
@@ -57,7 +57,9 @@ def read_clock(sheet: Sheet, options: Options, named: Sequence[str], zone: str |
     keys = {header: _key(header) for header in headers}
     parts = _find_parts(sheet, keys)
     column, stamp = _find_stamps(sheet, keys, forced=len(named) == 1)
-    if column is None and "year" in parts and ("doy" in parts or "day" in parts):
+    # A day without a month is the day of the year, unless a month is there but unreadable.
+    by_day = "day" in parts and ("month" in parts or "month" not in keys.values())
+    if column is None and "year" in parts and ("doy" in parts or by_day):
         times, used = _from_parts(sheet, parts)
     elif column is not None:
         times, used = _from_stamps(sheet, column, parts, options)
@@ -99,6 +101,14 @@ def _sample(cells: np.ndarray) -> np.ndarray:
 
 def _numbers(cells: np.ndarray) -> np.ndarray:
     return parse_numbers(cells, "," if decimal_marks([cells]) == {","} else ".").values
+
+
+def _months(cells: np.ndarray) -> np.ndarray:
+    values = _numbers(cells)
+    if cells.dtype != TEXT or np.isfinite(values).any():
+        return values
+    codes, texts = pd.factorize(cells.astype(object))
+    return np.array([month_number(text) for text in texts], float)[codes]
 
 
 def _as_text(cells: np.ndarray) -> np.ndarray:
@@ -156,9 +166,10 @@ def _find_parts(sheet: Sheet, keys: dict[str, str]) -> dict[str, str]:
             cells = _sample(sheet[header])
             if header in parts.values() or cells.dtype.kind == "M" or not len(cells):
                 continue
-            values = _numbers(cells)
+            values = _months(cells) if part == "month" else _numbers(cells)
             fitting = (values >= 0) & (values <= largest)
-            if len(keys[header]) <= 2 and part != "hour" or keys[header] == "h":
+            # "H" may be sensible heat and "M" anything, so short names need whole numbers.
+            if keys[header] == "h" or (len(keys[header]) <= 2 and part != "hour"):
                 fitting &= (values % 1 == 0) & (values <= (24 if part == "hour" else largest))
             if part in ("clock", "hour") and cells.dtype == TEXT:
                 fitting |= np.isfinite([time_of_day(cell) for cell in cells.tolist()])
@@ -239,7 +250,7 @@ def _from_parts(sheet: Sheet, parts: dict[str, str]) -> tuple[Times, list[str]]:
     year[(year < 1800) | (year > 2200)] = np.nan
     if "month" in parts and "day" in parts:
         used = [parts["year"], parts["month"], parts["day"]]
-        month, day, days = _numbers(sheet[used[1]]), _numbers(sheet[used[2]]), np.zeros(len(year))
+        month, day, days = _months(sheet[used[1]]), _numbers(sheet[used[2]]), np.zeros(len(year))
     else:
         used = [parts["year"], parts.get("doy") or parts["day"]]
         month = day = np.ones(len(year))
@@ -288,7 +299,7 @@ def _localized(sheet: Sheet, printed: pd.DatetimeIndex, zone: str) -> pd.Datetim
     skipped = local.isna() & ~printed.isna()
     if skipped.any():
         raise InputError(
-            f"{sheet.name}, {sheet.where(skipped)}: {printed[skipped][0]} does not exist in {zone}, "
-            "so this clock ignores summer time. Give a fixed offset, such as --timezone UTC+1."
+            f"{sheet.name}, {sheet.where(skipped)}: {printed[skipped][0]} does not exist in "
+            f"{zone}, so this clock ignores summer time. Give a fixed offset (--timezone UTC+1)."
         )
     return local.tz_convert("UTC")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxtree.data.clean import clean_table, sensor_column
 from jaxtree.data.networks import STAMP_COLUMN
-from jaxtree.data.quantities import BY_COLUMN, TREE_KINDS
+from jaxtree.data.quantities import BY_COLUMN, QUANTITIES, TREE_KINDS, sensor_quantity
 from jaxtree.data.record import UNNAMED_TREE, Record, Sensor, Site, TreeSize, overlay
 from jaxtree.data.sheet import distinct
 from jaxtree.data.steps import at_starts
@@ -94,6 +94,8 @@ def sensors_of(records: Sequence[Record]) -> tuple[list[Sensor], dict[str, TreeS
                 sensors.append(replace(sensor, tree=name))
             else:
                 sensors.append(replace(sensor, label=name))
+    order = list(QUANTITIES.values())
+    sensors.sort(key=lambda sensor: order.index(sensor_quantity(sensor.kind, sensor.basis)))
     return sensors, trees
 
 
@@ -127,9 +129,6 @@ def merge(records: Sequence[Record], name: str) -> Record:
     rest = pd.DataFrame(
         {key: series for key, (_, series) in zip(headers, columns, strict=True)}, index
     )
-    filled = [
-        at_starts(item.gap_filled, item.stamp) for item in records if item.gap_filled is not None
-    ]
     if any(record.stamp != "start" for record in records):
         notes.append("Times were moved to the starts of their intervals.")
     return Record(
@@ -141,7 +140,6 @@ def merge(records: Sequence[Record], name: str) -> Record:
         tuple(dict.fromkeys(path for record in records for path in record.paths)),
         name,
         questions={key: text for record in records for key, text in record.questions.items()},
-        gap_filled=end_to_end(filled) if filled else None,
         zone=records[0].zone,
     )
 

@@ -6,6 +6,7 @@ import json
 import warnings
 import zipfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -40,8 +41,9 @@ _STANDARD_NAMES = {
 }
 
 
-def workbook_rows(file: File) -> Iterator[tuple[str, Iterator[Row]]]:
-    """The title and the rows of each sheet in a workbook."""
+@contextmanager
+def open_workbook(file: File) -> Iterator[dict[str, Iterator[Row]]]:
+    """The rows of each sheet in a workbook, by its title."""
     import openpyxl
 
     def rows(sheet: Any) -> Iterator[Row]:
@@ -60,22 +62,21 @@ def workbook_rows(file: File) -> Iterator[tuple[str, Iterator[Row]]]:
             book = openpyxl.load_workbook(io.BytesIO(stream.read()), read_only=True, data_only=True)
         except (SyntaxError, ValueError, KeyError, OSError, zipfile.BadZipFile) as error:
             raise _damaged(file, error) from error
-    for sheet in book.worksheets:
-        yield sheet.title, rows(sheet)
+        yield {sheet.title: rows(sheet) for sheet in book.worksheets}
 
 
 def read_workbook(file: File, wanted: str | None) -> list[Sheet]:
     """Every sheet that holds a table, or only the `wanted` one."""
-    pages = dict(workbook_rows(file))
-    if wanted is not None and wanted not in pages:
-        raise unknown(f"sheet of {file.name}", wanted, pages)
     sheets, failures = [], []
-    for title in pages if wanted is None else [wanted]:
-        name = file.name if len(pages) == 1 else f"{file.name}, sheet {title}"
-        try:
-            sheets.append(build_sheet(name, pages[title], "row"))
-        except NoTable as failure:
-            failures.append(failure)
+    with open_workbook(file) as pages:
+        if wanted is not None and wanted not in pages:
+            raise unknown(f"sheet of {file.name}", wanted, pages)
+        for title in pages if wanted is None else [wanted]:
+            name = file.name if len(pages) == 1 else f"{file.name}, sheet {title}"
+            try:
+                sheets.append(build_sheet(name, pages[title], "row"))
+            except NoTable as failure:
+                failures.append(failure)
     if not sheets:
         raise failures[0] if failures else NoTable(f"{file.name} has no worksheet.")
     return sheets

@@ -14,19 +14,26 @@ from jaxtree.errors import InputError
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 _DAY = 86400.0
+_YEARS = range(1800, 2201)
 _EPOCH = datetime.date(1970, 1, 1)
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+# Hours east of UTC. Names that several zones share, such as CST, IST and BST, are left out.
+_ZONE_NAMES = {
+    **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3},
+    **{"EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "JST": 9, "AEST": 10},
+}
 _CLOCK = re.compile(
     r"(?ix) (?<![\d:+]) (?P<hour>\d{1,2})"
     r"(?: [:h](?P<minute>\d\d) (?:[:m](?P<second>\d\d(?:[.,]\d+)?)s?)?"
     r"  | (?:(?<=\s\d)|(?<=\s\d\d)) \.(?P<dot_minute>\d\d) (?:\.(?P<dot_second>\d\d))? (?![.\d])"
     r"  | (?=\s*[ap]\.?m\b) )"
     r"\s* (?:(?P<half>[ap])\.?\s?m\b\.?)?"
-    r"\s* (?P<zone> Z\b | (?:UTC|GMT)?\s*[-+]\d\d?(?::?\d\d)?\b | UTC | GMT )?"
+    r"\s* (?P<zone> (?:UTC|GMT)?\s*[-+]\d\d?(?::?\d\d)?\b "
+    rf"  | (?:{'|'.join(_ZONE_NAMES)})\b )?"
 )
 _FIELDS = re.compile(r"(\d{1,4}) ?[-/. 年] ?(\d{1,2}) ?[-/. 月] ?(\d{1,4})[.日]?")
 _WORDED = re.compile(rf"(?i)(?:[a-z]{{3,9}}\W+)?(?:\d[\w]*\W*(?:of )?)?{_MONTH}\W*\d[\w\s,./-]*")
-_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T _]?(\d\d)(\d\d)?(\d\d)?(Z)?)?")
+_COMPACT = re.compile(r"((?:19|20)\d\d)-?(\d\d)-?(\d\d)(?:[T _]?(\d\d)(\d\d)?(\d\d)?(Z)?)?")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z)?")
 
 
@@ -48,6 +55,11 @@ def looks_dated(cell: str) -> bool:
         return False
     date = _split(cell).date
     return any(not np.isnan(_day(date, order)) for order in ORDERS)
+
+
+def month_number(cell: str) -> float:
+    """The number of an English month's name, or NaN."""
+    return dateutil.parser.parserinfo().month(cell.rstrip(".")) or np.nan
 
 
 def time_of_day(cell: str) -> float:
@@ -93,6 +105,8 @@ def _iso_times(texts: list[str]) -> Times | None:
         times = pd.to_datetime(texts, format="ISO8601")
     except ValueError:
         return None
+    if times.min().year not in _YEARS or times.max().year not in _YEARS:
+        return None
     seconds = times.tz_localize(None).as_unit("ms").to_numpy().astype(float) / 1000
     return Times(seconds, np.zeros(len(texts)) if first[3] else None)
 
@@ -116,7 +130,7 @@ def _clock(groups: tuple[str | None, ...]) -> tuple[float, float]:
     if half:
         hour = hour % 12 + 12 * (half.lower() == "p") if hour <= 12 else 99
     seconds = float((second or dot_second or "0").replace(",", "."))
-    offset = np.nan if zone is None else 0.0
+    offset = 3600 * _ZONE_NAMES.get((zone or "").upper(), np.nan)
     if shift := re.search(r"([-+])(\d\d?):?(\d\d)?$", zone or ""):
         offset = int(f"{shift[1]}1") * (int(shift[2]) * 3600 + int(shift[3] or 0) * 60)
     return _seconds(hour, int(minute or dot_minute or 0), seconds), offset
@@ -145,7 +159,7 @@ def _day(text: str, order: str) -> float:
             return np.nan
     except (ValueError, OverflowError):
         return np.nan
-    return float((date - _EPOCH).days) if 1800 <= date.year <= 2200 else np.nan
+    return float((date - _EPOCH).days) if date.year in _YEARS else np.nan
 
 
 def _choose(

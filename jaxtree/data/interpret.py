@@ -1,30 +1,27 @@
 """From a sheet of cells to a record: times, meanings, numbers and units, with what was assumed."""
 
 import fnmatch
-import re
 from dataclasses import replace
-from typing import Any
+from typing import get_args
 
 import numpy as np
 import pandas as pd
 
 from jaxtree.data import rows
+from jaxtree.data.cells import typed_columns
 from jaxtree.data.clean import build_record
 from jaxtree.data.clock import Clock, read_clock
 from jaxtree.data.measures import measure
 from jaxtree.data.names import CHOSEN, CLEAN, Meaning, meaning_as
-from jaxtree.data.networks import STAMP_COLUMN, Convention
-from jaxtree.data.numbers import TEXT, decimal_marks, is_missing, parse_numbers
+from jaxtree.data.networks import FILLED_COLUMN, STAMP_COLUMN, Convention
 from jaxtree.data.options import Options
-from jaxtree.data.quantities import QUANTITIES, TREE_KINDS
+from jaxtree.data.quantities import QUANTITIES
 from jaxtree.data.record import Record, Stamp
 from jaxtree.data.sheet import Sheet
-from jaxtree.data.steps import own_step
+from jaxtree.data.steps import is_regular, own_step
+from jaxtree.data.trees import find_tree_column, side_by_side, tree_ids
 from jaxtree.data.wording import counted, duration, listing, period
 from jaxtree.errors import InputError
-
-_TREE_COLUMN = re.compile(r"(?i)(tree|plant|pl|baum|sensor)[\W_]*(id|code|no|nr|number|name)?|id")
-_STAMP_WORDS = {"start": "start", "middle": "middle", "end": "end"}
 
 
 def matching(pattern: str, headers: list[str]) -> list[str]:
@@ -51,20 +48,27 @@ def interpret(sheet: Sheet, convention: Convention, options: Options) -> Record:
     skipped = {*clock.columns, *([STAMP_COLUMN] if declared else [])}
     headers = [header for header in sheet.headers if header not in skipped]
     meanings = _meanings(sheet, headers, chosen, convention, options)
-    table, notes = _cells(sheet, headers, meanings, options)
+    table, notes = typed_columns(sheet, headers, {item.header for item in meanings}, options)
     meanings = [meaning for meaning in meanings if table[meaning.header].dtype.kind in "fi"]
+    notes += _idle_units(headers, meanings, options)
     notes += _apply_flags(table, meanings, convention, options)
-    filled = _publisher_filled(meanings, convention, clock)
+    if filled := _publisher_filled(meanings, convention):
+        table = table.copy().assign(**{FILLED_COLUMN: np.any(filled, axis=0).astype(float)})
 
     sheet, table, lost = _with_times(sheet, table, clock)
     if isinstance(table.index, pd.DatetimeIndex):
         table.index, rounded = rows.without_jitter(table.index)
         notes += rounded
-    tree_column = _tree_column(table, chosen.get("tree", []), meanings)
-    groups = table[tree_column].astype(str).to_numpy() if tree_column else None
-    notes += lost + rows.backward_steps(sheet, table.index, groups)
+    named = [
+        name for name in (*chosen.get("tree", []), convention.stacked_by) if name and name in table
+    ]
+    tree_column = find_tree_column(table, named, meanings)
+    groups = None
     if tree_column:
-        table, meanings = _side_by_side(table, tree_column, meanings)
+        ids, doubts = tree_ids(table[tree_column])
+        groups, notes = ids.to_numpy(), notes + doubts
+        table, meanings = side_by_side(table.assign(**{tree_column: groups}), tree_column, meanings)
+    notes += lost + rows.backward_steps(sheet, table.index, groups)
     replicated = [item.header for item in meanings if item.quantity.name.startswith("psi")]
     measured = [item.header for item in meanings]
     table, merged = rows.one_row_each(sheet, table, measured, replicated, groups)
@@ -78,7 +82,6 @@ def interpret(sheet: Sheet, convention: Convention, options: Options) -> Record:
         name=sheet.name,
         stamp=stamp or "start",
         zone=clock.zone,
-        gap_filled=filled,
         notes=(
             _summary(sheet, convention, table.index, stamp, clock),
             *sheet.notes,
@@ -89,8 +92,9 @@ def interpret(sheet: Sheet, convention: Convention, options: Options) -> Record:
     return build_record(record, measures, convention, options, sheet.facts)
 
 
-def _declared_stamp(sheet: Sheet) -> Any:
-    return _STAMP_WORDS.get(sheet[STAMP_COLUMN][0]) if STAMP_COLUMN in sheet.headers else None
+def _declared_stamp(sheet: Sheet) -> Stamp | None:
+    declared = sheet[STAMP_COLUMN][0] if STAMP_COLUMN in sheet.headers else None
+    return next((stamp for stamp in get_args(Stamp) if stamp == declared), None)
 
 
 def _meanings(
@@ -127,61 +131,15 @@ def _meanings(
     return [item for item in meanings if item.rank <= CLEAN or item.quantity.kind not in settled]
 
 
-def _decimal_mark(sheet: Sheet, header: str, in_file: set[str]) -> str:
-    cells = sheet[header]
-    proved = in_file if len(in_file) < 2 else decimal_marks([cells])
-    if len(proved) == 1:
-        return next(iter(proved))
-    if cells.dtype == TEXT and len(commas := np.flatnonzero(np.strings.find(cells, ",") >= 0)):
-        if np.isfinite(parse_numbers(cells[commas], ",").values).any():
-            raise InputError(
-                f"{sheet.name}, {sheet.where(commas[:1])}: the comma in {cells[commas[0]]!r} may "
-                "mark decimals or thousands. Give --decimal , or --decimal . to say which marks "
-                "decimals."
-            )
-    return "."
-
-
-def _cells(
-    sheet: Sheet, headers: list[str], meanings: list[Meaning], options: Options
-) -> tuple[pd.DataFrame, list[str]]:
-    """Each column as numbers if it holds numbers, and otherwise as it stands."""
-    measured = {meaning.header: meaning for meaning in meanings}
-    marks = {options.decimal} if options.decimal else decimal_marks(sheet[name] for name in headers)
-    columns: dict[str, Any] = {}
-    notes = []
-    for header in headers:
-        cells = sheet[header]
-        if cells.dtype.kind == "M":
-            columns[header] = cells
-            continue
-        numbers = parse_numbers(cells, _decimal_mark(sheet, header, marks), options.missing)
-        values, unreadable = numbers
-        if header in measured and not numbers.mostly_text:
-            columns[header] = values
-            if unreadable.any():
-                notes.append(
-                    f"Warning: {header} has {counted(unreadable.sum(), 'cell')} without a number, "
-                    f"such as {cells[unreadable][0]!r} ({sheet.where(unreadable)}); left empty."
-                )
-        elif unreadable.any() or _has_leading_zeros(cells):
-            codes, texts = pd.factorize(cells.astype(object))
-            kept = [
-                None if is_missing(text) else re.sub(r"^'(?=[-=+@])", "", text) for text in texts
-            ]
-            columns[header] = pd.Series(np.array(kept, object)[codes])
-            if header in measured and any(re.search(r"\d", text) for text in texts):
-                notes.append(f"Warning: {header} is mostly not numbers, so it was kept as text.")
-        else:
-            # Long whole numbers, such as 202405011200, would lose digits when written as floats.
-            present = np.abs(values[np.isfinite(values)])
-            long = len(present) and 1e9 < present.max() < 2**53 and not (present % 1).any()
-            columns[header] = pd.array(values, "Int64") if long else values
-    return pd.DataFrame(columns, pd.RangeIndex(len(sheet.lines)), copy=False), notes
-
-
-def _has_leading_zeros(cells: np.ndarray) -> bool:
-    return cells.dtype == TEXT and any(re.fullmatch(r"0\d+", cell) for cell in cells[:50].tolist())
+def _idle_units(headers: list[str], meanings: list[Meaning], options: Options) -> list[str]:
+    keys = [key for key in options.unit if key not in QUANTITIES]
+    idle = {name for key in keys for name in matching(key, headers)} - {
+        item.header for item in meanings
+    }
+    note = (
+        f"Warning: {listing(sorted(idle))} has a unit but no meaning. Give --column QUANTITY=NAME."
+    )
+    return [note] if idle else []
 
 
 def _apply_flags(
@@ -200,16 +158,14 @@ def _apply_flags(
     return [f"{counted(sum(counts.values()), 'value')} of {names} flagged as suspect {fate}."]
 
 
-def _publisher_filled(
-    meanings: list[Meaning], convention: Convention, clock: Clock
-) -> pd.Series | None:
+def _publisher_filled(meanings: list[Meaning], convention: Convention) -> list[np.ndarray]:
     masks = []
     for name in ("shortwave", "vpd"):
         rivals = [meaning for meaning in meanings if meaning.quantity.name == name]
         best = min(rivals, key=lambda meaning: meaning.rank, default=None)
         if best and best.header in convention.gap_filled:
             masks.append(convention.gap_filled[best.header])
-    return pd.Series(np.any(masks, axis=0), clock.times).groupby(level=0).any() if masks else None
+    return masks
 
 
 def _with_times(
@@ -231,61 +187,6 @@ def _with_times(
     return replace(sheet, lines=sheet.lines[~lost]), table[~lost], [note]
 
 
-def _tree_column(table: pd.DataFrame, named: list[str], meanings: list[Meaning]) -> str | None:
-    """The column that says which tree a row is about, in a table with the trees one below another."""
-    if named:
-        return named[0]
-    if not any(meaning.quantity.kind in TREE_KINDS for meaning in meanings):
-        return None
-    measured = {meaning.header for meaning in meanings}
-    for header in table.columns:
-        if _TREE_COLUMN.fullmatch(header) and header not in measured:
-            count = table[header].nunique()
-            whole = table[header].dtype.kind != "f" or not (table[header] % 1 > 0).any()
-            if whole and 0 < count <= 1000 and (count < len(table) or header.lower() != "id"):
-                return str(header)
-    return None
-
-
-def _side_by_side(
-    table: pd.DataFrame, tree_column: str, meanings: list[Meaning]
-) -> tuple[pd.DataFrame, list[Meaning]]:
-    """Give each tree its own columns for what is measured on trees or differs between them."""
-    trees = table[tree_column].map(lambda id: f"{id:.15g}" if isinstance(id, float) else str(id))
-    names = list(dict.fromkeys(trees))
-    on_trees = {item.header for item in meanings if item.quantity.kind in TREE_KINDS}
-    if len(names) == 1:
-        return table, [
-            _on_tree(item, item.header, names[0]) if item.header in on_trees else item
-            for item in meanings
-        ]
-    if len(names) * table.size > 2e9:
-        raise InputError(
-            f"{tree_column} names {len(names)} trees, too many for one file. Split it."
-        )
-    table = table.drop(columns=tree_column)
-    varying = table.groupby(level=0).nunique().max() > 1
-    split = [header for header in table.columns if header in on_trees or varying[header]]
-    parts = {
-        f"{header}_{tree}": table[header].where((trees == tree).to_numpy()).array
-        for header in split
-        for tree in names
-    }
-    wide = pd.concat([table.drop(columns=split), pd.DataFrame(parts, table.index)], axis=1)
-    spread = [item for item in meanings if item.header not in split]
-    spread += [
-        _on_tree(item, f"{item.header}_{tree}", tree)
-        for item in meanings
-        if item.header in split
-        for tree in names
-    ]
-    return wide, spread
-
-
-def _on_tree(meaning: Meaning, header: str, tree: str) -> Meaning:
-    return replace(meaning, header=header, label=tree)
-
-
 def _summary(
     sheet: Sheet, convention: Convention, times: pd.Index, stamp: Stamp | None, clock: Clock
 ) -> str:
@@ -299,6 +200,6 @@ def _summary(
             facts[-1] += " on the printed clock (--timezone)"
         elif clock.zone != "UTC":
             facts[-1] += f" (from {clock.zone})"
-    facts += [f"every {duration(step)}"] if step else []
+    facts += [f"every {duration(step)}"] if step and is_regular(times) else []
     facts += [f"stamped at the interval's {stamp}"] if stamp not in (None, "start") else []
     return f"{sheet.name}: {', '.join(facts)}."

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtree.data import units
-from jaxtree.data.atmosphere import saturation_pressure
+from jaxtree.data.evidence import evident_unit
 from jaxtree.data.names import CLEAN, Meaning, form_for
 from jaxtree.data.quantities import HUMIDITY_PROXIES, QUANTITIES
 from jaxtree.data.record import Stamp
@@ -25,26 +25,6 @@ _EXAMPLES = {
     "soil_potential": "kPa, hPa or MPa",
     "psi_leaf": "MPa or bar",
     "psi_stem": "MPa or bar",
-}
-# For a column without a unit: the units that are possible, each with the range in which its
-# largest ordinary value must then lie. Where ranges overlap or leave a hole, the user is asked.
-_TEMPERATURES = (("°C", -70, 48), ("°F", 56, 135), ("K", 200, 335))
-_RANGES = {
-    "air_temperature": _TEMPERATURES,
-    "dew_point": (("°C", -70, 30), ("°F", 36, 95), ("K", 200, 315)),
-    "relative_humidity": (("fraction", 0, 1.1), ("%", 5, 110)),
-    "vpd": (("kPa", 0, 4), ("hPa", 9, 100), ("Pa", 150, 12000)),
-    "vapour_pressure": (("kPa", 0, 4), ("hPa", 6, 60), ("Pa", 100, 6000)),
-    "shortwave": (("W/m2", -50, 1500),),
-    "par": (("umol/m2/s", -100, 3300),),
-    "net_radiation": (("W/m2", -300, 1300),),
-    "wind": (("m/s", 0, 30),),
-    "rain": (("mm", 0, np.inf),),
-    "throughfall": (("mm", 0, np.inf),),
-    "pressure": (("inHg", 15, 33), ("kPa", 45, 110), ("hPa", 450, 1100), ("Pa", 45e3, 11e4)),
-    "soil_water": (("m3/m3", 0, 1), ("%", 1.5, 100)),
-    "psi_leaf": (("MPa", 0, 4),),
-    "psi_stem": (("MPa", 0, 4),),
 }
 _POTENTIALS = ("soil_potential", "psi_leaf", "psi_stem")
 # Sap peaks at tens to hundreds of kg/m²/h in sapwood, and near or below 1 per leaf or ground area.
@@ -63,9 +43,9 @@ class Measures:
     assumed: list[str] = field(default_factory=list)
     questions: dict[str, str] = field(default_factory=dict)
 
-    def of(self, name: str) -> pd.Series | None:
-        found = (series for key, series in self.values.items() if key.quantity.name == name)
-        return next(found, None)
+    def by_name(self) -> dict[str, pd.Series]:
+        live = ((key, series) for key, series in self.values.items() if series.notna().any())
+        return {key.quantity.name: series for key, series in live}
 
 
 def measure(
@@ -75,8 +55,9 @@ def measure(
     meanings = list(meanings)
     result = Measures()
     for quantity in QUANTITIES.values():
-        humid = result.of("vpd") is not None or result.of("relative_humidity") is not None
-        if quantity.column in HUMIDITY_PROXIES and humid:
+        if quantity.column in HUMIDITY_PROXIES and {"vpd", "relative_humidity"} & {
+            *result.by_name()
+        }:
             continue
         rivals = [meaning for meaning in meanings if meaning.quantity == quantity]
         if not rivals:
@@ -126,8 +107,12 @@ def _in_clean_units(
     if quantity.name == "granier":
         return dict(columns)
     bare = {meaning: series for meaning, series in columns.items() if meaning.unit is None}
-    guess = _evident_unit(bare, known) if bare else None
-    if guess and any(series.notna().any() for series in bare.values()):
+    guess = None
+    pooled = pd.concat(bare.values()).dropna() if bare else pd.Series()
+    if len(pooled := pooled[~pooled.isin(_NINES)]):
+        guess = evident_unit(quantity.name, pooled, known.by_name())
+        if guess is None:
+            raise _unit_question(bare, "has no unit")
         assumed.append(f"{listing((item.header for item in bare), 2)} in {guess} (--unit)")
     converted = {}
     for meaning, series in columns.items():
@@ -149,46 +134,6 @@ def _unit_question(meanings: Iterable[Meaning], cause: str) -> Question:
     headers = listing((meaning.header for meaning in meanings), 3)
     subject = headers if len(meanings) == 1 else f"each of {headers}"
     return Question(f"{subject} {cause}. Give --unit {name}=UNIT ({examples}).")
-
-
-def _evident_unit(columns: Mapping[Meaning, pd.Series], known: Measures) -> str:
-    """The only unit in which the values make sense."""
-    quantity = next(iter(columns)).quantity
-    pooled = pd.concat(columns.values()).dropna()
-    pooled = pooled[~pooled.isin(_NINES)]
-    if pooled.empty:
-        return quantity.unit
-    peak = (pooled.abs() if quantity.name in _POTENTIALS else pooled).quantile(0.99)
-    possible = [unit for unit, low, high in _RANGES.get(quantity.name, ()) if low <= peak <= high]
-    if quantity.name == "vpd":
-        possible = _vpd_units(pooled, possible, known)
-    elif quantity.name == "air_temperature" and possible == ["°C"] and pooled.median() > 36:
-        possible = []
-    elif quantity.name == "shortwave" and 0.05 < peak < 4.5 and pooled.median() < peak / 2:
-        possible = []  # a daily course this faint is in kW/m² or MJ/m²
-    if len(possible) != 1:
-        raise _unit_question(columns, "has no unit")
-    return possible[0]
-
-
-def _vpd_units(vpd: pd.Series, by_size: list[str], known: Measures) -> list[str]:
-    temperature, humidity = known.of("air_temperature"), known.of("relative_humidity")
-    if temperature is not None and humidity is not None:
-        expected = saturation_pressure(temperature) * (1 - humidity / 100)
-        ratios = (vpd / expected[expected > 0.02]).dropna()
-        if len(ratios):
-            scales = {"kPa": 1, "hPa": 10, "Pa": 1000}
-            return [unit for unit, scale in scales.items() if 0.5 < ratios.median() / scale < 2]
-    if temperature is not None and by_size in ([], ["kPa"]):
-        # No air is drier than empty, so a deficit past saturation cannot be in kPa.
-        if (vpd > 1.2 * saturation_pressure(temperature).reindex(vpd.index)).mean() > 0.1:
-            return ["hPa"] if vpd.quantile(0.99) < 100 else []
-    if by_size != ["kPa"]:
-        return by_size
-    # Values under 4 could be hPa only in air that stays damp, which warmth, sun or time rules out.
-    tells = ((temperature, 15), (known.of("shortwave"), 400), (known.of("par"), 800))
-    fair = any(series is not None and series.max() > least for series, least in tells)
-    return by_size if fair or vpd.index[-1] - vpd.index[0] >= pd.Timedelta(days=14) else []
 
 
 def _converted(

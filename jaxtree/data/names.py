@@ -13,11 +13,12 @@ _CLEAN = re.compile(rf"({'|'.join(BY_COLUMN)})(?::(.+?))?(?:@(\d+(?:\.\d+)?)m)?"
 _EDGE = r"(?:(?<![^\W\d_])|(?![^\W\d_])|(?<=[a-z])(?=[A-Z]))"
 _POSITION = re.compile(r"(?i)(?<![\d^])(\d+(?:[.,]\d+)?) ?(cm|m)(?![a-z]|[-^]?\d)")
 _BRACKETED = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)")
+_RUN_ON = re.compile(r"(?i)air_?t(?=[cf](?![a-z]))|slr(?=k?w)")  # Campbell's AirTC and SlrkW
 _TOKEN = re.compile(r"[^\s_,:]+")
 _STATISTIC = re.compile(
     r"(?i)(?<![a-z])(avg|mean|average|ave|tot|total|sum|smp|s_wvt|wvt)(?![a-z])"
 )
-_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
+_WORD = re.compile(r"TM[xn]|[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 # Words that make a column something about the quantity, and not the quantity itself.
 _ABOUT = re.compile(
     "max|min|maximum|minimum|tmx|tmn|sd|std|stdev|stddev|err|error|sigma|var|qc|qf|flags?|quality"
@@ -30,7 +31,10 @@ _NOT_WEATHER = re.compile(
     "|surface|panel|logger|box|battery|internal|sonic|dew|wet|bulb|below|bc|under|ref|chill|star"
     "|vapou?r|chamber|osmotic"
 )
-_FILLERS = set("in incoming down above outside at den density hourly daily obs f".split())
+_FILLERS = {
+    *("in", "incoming", "down", "above", "outside", "outdoor", "ambient"),
+    *("at", "ch", "den", "hourly", "daily", "f"),
+}
 
 
 @dataclass(frozen=True)
@@ -56,10 +60,9 @@ def meaning_of(header: str, stated: str = "") -> Meaning | None:
         quantity = next(
             item for name, item in BY_COLUMN.items() if name.lower() == clean[1].lower()
         )
-        unit = stated if form_for(quantity, stated) else quantity.unit
         position = float(clean[3]) if clean[3] else None
-        return Meaning(header, quantity, unit, clean[2] or "", position, CLEAN)
-    name, position = _without_position(re.sub(r"(?i)(air_?t)([cf])(?![a-z])", r"\1_\2", header))
+        return Meaning(header, quantity, quantity.unit, clean[2] or "", position, CLEAN)
+    name, position = _without_position(_RUN_ON.sub(r"\g<0>_", header))
     found = []
     for quantity in QUANTITIES.values():
         for rank, pattern in ((NAMED, quantity.names), (VAGUE, quantity.vague)):
@@ -68,7 +71,9 @@ def meaning_of(header: str, stated: str = "") -> Meaning | None:
                 continue
             rest = f"{name[: match.start()]} {name[match.end() :]}"
             unit, label = _unit_and_label(rest, stated, quantity)
-            meaning = Meaning(header, quantity, unit, label, position, rank)
+            # Loggers write a flux both as a mean and as a total, and the mean is the surer.
+            totalled = quantity.unit != "mm" and re.search(r"(?i)_tot(al)?\b", header) is not None
+            meaning = Meaning(header, quantity, unit, label, position, rank + totalled)
             found.append((len(match[0]), _is_credible(meaning, match[0]), meaning))
     # "Soil water potential" must not pass for soil water when its own reading is ruled out.
     longest = max((length for length, _, _ in found), default=0)
@@ -86,15 +91,22 @@ def meaning_as(header: str, stated: str, quantity: Quantity) -> Meaning:
     return Meaning(header, quantity, unit, label, position, CHOSEN)
 
 
+def is_clean(header: str) -> bool:
+    return _CLEAN.fullmatch(header) is not None
+
+
+def _words(text: str) -> set[str]:
+    return {word.lower() for word in _WORD.findall(_STATISTIC.sub(" ", text))}
+
+
 def _longest(pattern: str, name: str, anchored: bool) -> re.Match[str] | None:
     if not pattern:
         return None
     spaced = pattern.replace(" ", r"[\W_]*")
     matches = re.finditer(rf"{_EDGE}(?i:{spaced}){_EDGE}", name)
-    match = max(matches, key=lambda match: len(match[0]), default=None)
-    if match and anchored and _STATISTIC.sub("", name[: match.start()]).strip(" _"):
-        return None
-    return match
+    if anchored:
+        matches = (item for item in matches if _words(name[: item.start()]) <= _FILLERS)
+    return max(matches, key=lambda match: len(match[0]), default=None)
 
 
 def _without_position(name: str) -> tuple[str, float | None]:
@@ -151,15 +163,15 @@ def _trailing_unit(rest: str, quantity: Quantity) -> tuple[str | None, str]:
 
 def _is_credible(meaning: Meaning, matched: str) -> bool:
     quantity = meaning.quantity
-    words = {word.lower() for word in _WORD.findall(meaning.label)}
+    words = _words(meaning.label)
     if any(_ABOUT.fullmatch(word) for word in words):
         return False
     if quantity.kind is None and any(_NOT_WEATHER.fullmatch(word) for word in words):
         return False
     if quantity.name == "granier":
-        return meaning.rank == NAMED or matched.lower() != "dt" or meaning.unit is not None
+        return meaning.rank < VAGUE or matched.lower() != "dt" or meaning.unit is not None
     fitting = meaning.unit is not None and form_for(quantity, meaning.unit) is not None
-    if meaning.rank == NAMED:
+    if meaning.rank < VAGUE:
         # A unit that is merely unknown leads to a question; a known wrong one rules the name out.
         return fitting or quantity.kind is not None or not units.readings(meaning.unit or "")
     if meaning.unit is not None and not fitting:

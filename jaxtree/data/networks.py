@@ -6,17 +6,19 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from jaxtree.data.containers import workbook_rows
-from jaxtree.data.names import NAMED, Meaning, meaning_of
+from jaxtree.data.containers import open_workbook
+from jaxtree.data.names import NAMED, Meaning, is_clean, meaning_of
 from jaxtree.data.numbers import parse_numbers
 from jaxtree.data.quantities import QUANTITIES
 from jaxtree.data.record import Site, Stamp, TreeSize
 from jaxtree.data.sheet import Sheet
 from jaxtree.data.sources import File
-from jaxtree.data.text import read_text
+from jaxtree.data.text import text_cells
 
 #: The column in which a clean table says that its times are not the starts of their intervals.
 STAMP_COLUMN = "time_marks"
+#: The column that is 1 where the publisher had filled in radiation or VPD.
+FILLED_COLUMN = "gap_filled"
 
 # AmeriFlux, FLUXNET and ICOS share these names and units.
 _FLUX_VARIABLES = {
@@ -54,26 +56,26 @@ class Convention:
     site: Site = Site()
     trees: Mapping[str, TreeSize] = field(default_factory=dict)
     sap_basis: str | None = None
+    stacked_by: str | None = None  # the column that tells sensors apart, if they share columns
     flagged: Mapping[str, np.ndarray] = field(default_factory=dict)  # suspect rows, by column
     gap_filled: Mapping[str, np.ndarray] = field(default_factory=dict)
 
 
 def convention_of(sheet: Sheet, companions: Sequence[File] = ()) -> Convention:
     headers = {header.lower() for header in sheet.headers}
+    if "time" in headers and any(map(is_clean, headers)):
+        # A simulation holds values at instants, each of which stands for the time around it.
+        return Convention("simulation", stamp="middle") if "hours" in headers else Convention()
     if re.match(r"(?im)^TOA5\b", sheet.preamble) or sheet.units[:2] == ["TS", "RN"]:
         return Convention("Campbell TOA5", stamp="end")
     if any(_NEON_COLUMN.fullmatch(header) for header in headers):
         return _neon(sheet)
-    if "time" not in headers and (
-        headers & {"timestamp_start", "timestamp_end"} or {"timestamp", "ta_f"} <= headers
-    ):
+    if headers & {"timestamp_start", "timestamp_end"} or {"timestamp", "ta_f"} <= headers:
         return _flux_network(sheet, companions)
     if any("lgr s/n" in header for header in headers) or "Plot Title" in sheet.preamble:
         return Convention("HOBO export", stamp="end")
     if {"year", "doy", "hour"} <= headers and headers & {"nee", "ustar", "rg"}:
         return Convention("REddyProc table", _reddyproc_meaning, stamp="end")
-    if {"hours", "time"} <= headers:
-        return Convention("simulation", stamp="middle")  # values at instants
     return Convention()
 
 
@@ -101,7 +103,7 @@ def _reddyproc_meaning(header: str, stated: str) -> Meaning | None:
 
 
 def _neon(sheet: Sheet) -> Convention:
-    # Only the name of a NEON file tells its collector from the others.
+    # Only the name of a monthly file tells its collector from the others.
     location = _NEON_FILE.search(sheet.name)
 
     def meaning(header: str, stated: str) -> Meaning | None:
@@ -116,7 +118,15 @@ def _neon(sheet: Sheet) -> Convention:
         failed |= parse_numbers(sheet[header]).values == 1
     flagged = {header: failed for header in sheet.headers if _NEON_COLUMN.fullmatch(header)}
     site = Site(credit="NEON (National Ecological Observatory Network)")
-    return Convention("NEON precipitation", meaning, "start", "UTC", site, flagged=flagged)
+    return Convention(
+        "NEON precipitation",
+        meaning,
+        "start",
+        "UTC",
+        site,
+        stacked_by="horizontalPosition",
+        flagged=flagged,
+    )
 
 
 def _flux_meaning(header: str, stated: str) -> Meaning | None:
@@ -166,9 +176,10 @@ def _flux_network(sheet: Sheet, companions: Sequence[File]) -> Convention:
 def _badm(file: File, code: str) -> dict[str, list[str]]:
     """The values of each BADM variable for one site. Its rows end in a variable and a value."""
     if file.head(2) == b"PK":
-        rows = [cells for _, page in workbook_rows(file) for _, cells in page]
+        with open_workbook(file) as pages:
+            rows = [cells for page in pages.values() for _, cells in page]
     else:
-        rows = [cells for _, cells in read_text(file, list)]
+        rows = text_cells(file)
     facts: dict[str, list[str]] = {}
     for cells in rows:
         if len(cells) >= 5 and cells[0] == code:

@@ -17,7 +17,7 @@ _MISSING_WORDS = {
 # No field quantity takes these values, whatever its unit.
 _MISSING_NUMBERS = (-999, -999.9, -999.99, -6999, -7999, -9999, -9999.9, -9999.99, -99999, -999999)
 _NUMERIC = re.compile(r"[-+−]?(\d[\d.,'’]*( \d{3}[\d.,]*)*|[.,]\d+)([eE][-+]?\d+)? ?%?")
-_SPACES = str.maketrans("\u00a0\u202f\u2009−", "   -")
+_PLAIN_FORMS = str.maketrans("\u00a0\u202f\u2009−－．，０１２３４５６７８９", "   --.,0123456789")
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+(?:[{mark}]\d*)?"
 _PLAIN = r"[-+]?(?:\d+[{mark}]?\d*|[{mark}]\d+)(?:[eE][-+]?\d+)?"
 _PATTERNS = {
@@ -40,11 +40,11 @@ def is_missing(cell: str) -> bool:
 
 
 def looks_numeric(cell: str) -> bool:
-    return _NUMERIC.fullmatch(cell.translate(_SPACES)) is not None
+    return _NUMERIC.fullmatch(cell.translate(_PLAIN_FORMS)) is not None
 
 
 def decimal_marks(columns: Iterable[np.ndarray]) -> set[str]:
-    """The decimal marks that the cells prove: `1,5` proves a comma, while `1,500` proves nothing."""
+    """The decimal marks that the cells prove: `1,5` proves a comma, but `1,500` proves nothing."""
     marks = set()
     for cells in columns:
         if cells.dtype != TEXT:
@@ -70,13 +70,9 @@ def parse_numbers(cells: np.ndarray, mark: str = ".", missing: Iterable[str] = (
         values = np.array(parsed, float)[codes]
         words = np.array([is_missing(text) or text in missing for text in texts], bool)
         unreadable = np.isnan(values) & ~words[codes]
-    marks = [*_MISSING_NUMBERS, *filter(_not_none, (_number(text, ".") for text in missing))]
+    marks = [*_MISSING_NUMBERS, *(_number(text, ".") for text in missing)]
     values[np.isin(values, np.array(marks, float)) | (np.abs(values) > 1e30)] = np.nan
     return Numbers(values, unreadable)
-
-
-def _not_none(value: object) -> bool:
-    return value is not None
 
 
 def _plain_numbers(cells: np.ndarray, mark: str) -> np.ndarray | None:
@@ -100,7 +96,7 @@ def _plain_numbers(cells: np.ndarray, mark: str) -> np.ndarray | None:
 
 
 def _number(cell: str, mark: str) -> float | None:
-    cell = cell.translate(_SPACES).removeprefix("'").removesuffix("%").strip()
+    cell = cell.translate(_PLAIN_FORMS).removeprefix("'").removesuffix("%").strip()
     if not _PATTERNS[mark].fullmatch(cell):
         return None
     return float(re.sub(rf"[^-+\deE{mark}]", "", cell).replace(",", "."))

@@ -6,21 +6,22 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from jaxtree.data.checks import possible
+from jaxtree.data.checks import RADIATION, possible
 from jaxtree.data.clean import per_tree
-from jaxtree.data.combine import sensors_of
+from jaxtree.data.combine import end_to_end, sensors_of
 from jaxtree.data.quantities import SOIL_KINDS, TREE_KINDS, sensor_quantity
 from jaxtree.data.record import UNNAMED_TREE, Record, Sensor, TreeSize, overlay
 from jaxtree.data.steps import binned, own_step
+from jaxtree.data.weather import Sources
 from jaxtree.data.wording import duration, listing
 from jaxtree.errors import InputError
 from jaxtree.methods import sapflow
 
 
 def usable_sensors(
-    records: Sequence[Record], observations: bool
+    records: Sequence[Record], weather: Sources, observations: bool
 ) -> tuple[list[Sensor], dict[str, TreeSize], list[str]]:
-    """The sensors, each on its tree and with sap flow in kg/h. Without `observations`, soil only."""
+    """The sensors on their trees, with sap flow in kg/h. Without `observations`, soil only."""
     sensors, sizes = sensors_of(records)
     sensors = [
         replace(item, values=possible(item.values, sensor_quantity(item.kind, item.basis)).dropna())
@@ -29,7 +30,7 @@ def usable_sensors(
     ]
     sensors, notes = _without_raw_twins(sensors)
     sensors, trees, more = _on_named_trees(sensors, sizes)
-    sensors, scaling = _as_tree_flows(sensors, trees)
+    sensors, scaling = _as_tree_flows(sensors, trees, weather)
     sensors = [
         replace(item, position=trees[item.tree].sensor_height)
         if item.kind == "sap_flow" and item.position is None and item.tree
@@ -38,6 +39,11 @@ def usable_sensors(
     ]
     flowing = {item.tree for item in sensors if item.kind == "sap_flow"}
     trees = {name: size for name, size in trees.items() if name in flowing or not flowing}
+    if observations and all(item.kind in SOIL_KINDS for item in sensors):
+        notes.append(
+            "No sap flow was recognised. To fit one, give --column sap_flow=NAME, or "
+            "--column granier=NAME for a raw signal."
+        )
     return sensors, trees, notes + more + scaling
 
 
@@ -72,8 +78,8 @@ def on_steps(
     if coarse:
         longest = duration(max(coarse.values()))
         notes.append(
-            f"Warning: {listing(coarse, 3)} comes every {longest}, too seldom to compare with steps "
-            f"of {duration(step)}. Give --step {longest.replace(' ', '')} to use it."
+            f"Warning: {listing(coarse, 3)} comes every {longest}, too seldom for steps of "
+            f"{duration(step)}. Give --step {longest.replace(' ', '')} to use it."
         )
     return placed, notes
 
@@ -115,7 +121,7 @@ def _on_named_trees(
 
 
 def _as_tree_flows(
-    sensors: list[Sensor], trees: Mapping[str, TreeSize]
+    sensors: list[Sensor], trees: Mapping[str, TreeSize], weather: Sources
 ) -> tuple[list[Sensor], list[str]]:
     notes = []
     if any(item.basis == "granier" for item in sensors):
@@ -123,7 +129,7 @@ def _as_tree_flows(
             "Converted raw signals with Granier's calibration; zero flow is the highest night-time "
             f"signal of the last {sapflow.BASELINE_NIGHTS} nights."
         )
-    sensors = [_as_flux(item) if item.basis == "granier" else item for item in sensors]
+    sensors = [_as_flux(item, weather) if item.basis == "granier" else item for item in sensors]
     sensors = [per_tree(item, trees[item.tree]) if item.tree else item for item in sensors]
     unscaled = [item for item in sensors if item.basis != "tree"]
     if not unscaled:
@@ -142,8 +148,19 @@ def _as_tree_flows(
     return emptied, [*notes, f"Warning: {problem}"]
 
 
-def _as_flux(sensor: Sensor) -> Sensor:
+def _as_flux(sensor: Sensor, weather: Sources) -> Sensor:
     signal = sensor.values
     if len(signal):
-        signal = sapflow.granier_flux(signal, sapflow.zero_flow_signal(signal)).dropna()
+        baseline = sapflow.zero_flow_signal(signal, _night(signal.index, weather))
+        signal = sapflow.granier_flux(signal, baseline).dropna()
     return replace(sensor, values=signal, basis="sapwood")
+
+
+def _night(times: pd.DatetimeIndex, weather: Sources) -> np.ndarray | None:
+    """The `times` not known to be sunlit. Under the midnight sun, the dimmest hours will do."""
+    lit = [name for name in RADIATION if name in weather]
+    if not lit:
+        return None
+    light = end_to_end(weather[lit[0]])
+    dim = max(light.quantile(0.25), 0.02 * light.quantile(0.99))
+    return ~(light.reindex(times, method="ffill", tolerance=pd.Timedelta(hours=1)) > dim).to_numpy()

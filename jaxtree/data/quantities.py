@@ -82,7 +82,7 @@ _ALL = (
     Quantity(
         "shortwave", "shortwave_W_m2", _ENERGY, (-50, 1600),
         "short ?wave( rad(iation)?)?|sw (in|down|dn)|(solar|global) (ir)?rad(iation|iance)?|rg"
-        "|s rad|sol rad|glob rad|slr fd|slr(?=_?k?w)|ghi|rsds|global strahlung",
+        "|s rad|sol rad|glob rad|slr( fd)?|ghi|rsds|global strahlung",
         "sr|sw|rs|solar|rad(iation)?|irradiance",
     ),
     Quantity(
@@ -170,7 +170,9 @@ _ALL = (
         "psi_stem", "psi_stem_MPa", (Form("MPa"),), (-15, 0.3),
         f"(stem|xylem) {_POTENTIAL}|{_POTENTIAL} stem", kind="psi_stem",
     ),
-    Quantity("throughfall", "throughfall_mm", _DEPTH, (0, 1000), "through fall", kind="throughfall"),
+    Quantity(
+        "throughfall", "throughfall_mm", _DEPTH, (0, 1000), "through fall", kind="throughfall",
+    ),
 )
 # fmt: on
 
@@ -181,7 +183,7 @@ BY_COLUMN = {quantity.column: quantity for quantity in reversed(_ALL)}
 WEATHER = tuple(quantity.column for quantity in _ALL[: _ALL.index(QUANTITIES["dew_point"])])
 #: Measures of humidity that serve only to derive VPD.
 HUMIDITY_PROXIES = ("dew_point_C", "vapour_pressure_kPa")
-SOIL_KINDS = ("soil_water", "soil_potential")
+SOIL_KINDS: tuple[SensorKind, ...] = ("soil_water", "soil_potential")
 TREE_KINDS = ("sap_flow", "diameter", "psi_leaf", "psi_stem")
 
 

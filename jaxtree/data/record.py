@@ -60,7 +60,7 @@ class Sensor:
         basis: What sap flow is measured by. In a `Record` it may still be per m² of `sapwood` or
             `leaf`, or a raw `granier` signal; in a `Season` it is always per `tree`.
         instant: True for readings at their own times, False for means or sums over steps.
-        label: What tells a sensor of the site from others of its kind, such as a collector's number.
+        label: What tells a site's sensor from others of its kind, such as a collector's number.
     """
 
     kind: SensorKind
@@ -82,8 +82,7 @@ class Record:
             clock, or the time elapsed for a table without dates.
         notes: What was read and assumed, with warnings and open questions.
         stamp: Which moment of its interval each time marks.
-        questions: For each quantity that was left unread, the cause and the option that settles it.
-        gap_filled: Rows whose radiation or VPD the publisher had already filled in.
+        questions: For each quantity left unread, the cause and the option that settles it.
         zone: The zone of the clock as printed, where that is known.
     """
 
@@ -96,7 +95,6 @@ class Record:
     name: str = "the table"
     stamp: Stamp = "start"
     questions: Mapping[str, str] = field(default_factory=dict)
-    gap_filled: pd.Series | None = None
     zone: str | None = None
 
 

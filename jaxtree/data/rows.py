@@ -60,7 +60,7 @@ def one_row_each(
     replicated: Collection[str],
     trees: np.ndarray | None,
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Merge rows of the same time. The first value stands, but `replicated` columns are averaged."""
+    """Merge rows of the same time. The first value stands; `replicated` columns are averaged."""
     repeated = table.index.duplicated()
     if not repeated.any():
         return table.sort_index(kind="stable"), []

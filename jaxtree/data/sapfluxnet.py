@@ -16,7 +16,7 @@ from jaxtree.data.quantities import QUANTITIES
 from jaxtree.data.record import Site, TreeSize
 from jaxtree.data.sheet import Sheet
 from jaxtree.data.sources import File, on_disk
-from jaxtree.data.text import read_text, text_sheet
+from jaxtree.data.text import text_cells, text_sheet
 from jaxtree.data.wording import listing
 from jaxtree.errors import InputError, unknown
 
@@ -116,7 +116,9 @@ def convention(sheet: Sheet, file: File, companions: Sequence[File]) -> Conventi
         label = header.lower().removeprefix("swc_") if name == "soil_water" else ""
         return Meaning(header, QUANTITIES[name], unit, label, abs(depth) if depth else None)
 
-    flags = parts.get(part.replace("data", "flags")) if part.endswith("data") else None
+    if part.endswith("flags"):
+        return Convention("SAPFLUXNET flags", lambda header, stated: None, stamp="start")
+    flags = parts.get(part.replace("data", "flags")) if part else None
     return Convention(
         "SAPFLUXNET",
         meaning,
@@ -165,7 +167,7 @@ def _entries(file: File | None) -> list[Entry]:
     """The rows of a metadata file, without their missing values."""
     if file is None:
         return []
-    rows = [cells for _, cells in read_text(file, list) if any(cells)]
+    rows = text_cells(file)
     return [
         {
             key.strip().lower(): value.strip()
@@ -189,7 +191,13 @@ def _sizes(entry: Entry, variables: dict[str, tuple[str, float]]) -> dict:
 
 
 def _size(plant: Entry) -> TreeSize:
-    return TreeSize(species=plant.get("pl_species"), **_sizes(plant, _TREE))
+    """A tree's size. Where its sapwood area is not given, the sapwood's depth gives a ring."""
+    size = TreeSize(species=plant.get("pl_species"), **_sizes(plant, _TREE))
+    depth = _number(plant, "pl_sapw_depth", 1e-2)
+    if size.sapwood_area or not size.diameter or not depth:
+        return size
+    wood = size.diameter / 2 - (size.bark_thickness or 0)
+    return replace(size, sapwood_area=np.pi * (wood**2 - max(wood - depth, 0) ** 2))
 
 
 def _site(code: str | None, site: Entry, stand: Entry) -> Site:

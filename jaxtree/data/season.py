@@ -12,6 +12,7 @@ from jaxtree.data import gaps, weather
 from jaxtree.data.checks import RADIATION
 from jaxtree.data.combine import check_clocks, common_site, end_to_end, gathered_notes
 from jaxtree.data.derive import SHORTWAVE, VPD
+from jaxtree.data.networks import FILLED_COLUMN
 from jaxtree.data.observations import on_steps, usable_sensors
 from jaxtree.data.options import Settings
 from jaxtree.data.quantities import SOIL_KINDS
@@ -75,10 +76,10 @@ def join(
     check_clocks(records)
     site, zoned = common_site(records), records[0].table.index.tz is not None
     sources, notes = weather.usable_weather(records)
-    sensors, trees, sensor_notes = usable_sensors(records, observations)
+    sensors, trees, sensor_notes = usable_sensors(records, sources, observations)
     _raise_open_questions(records, sources, sensors, observations)
     length = weather.weather_step(sources) if step is None else _length("--step", step)
-    limit = _length("--max-gap", MAX_GAP if max_gap is None else max_gap, least=pd.Timedelta(0))
+    limit = _length("--max-gap", MAX_GAP if max_gap is None else max_gap, least_seconds=0)
     first, last = _moment("--start", start, zoned), _moment("--end", end, zoned)
 
     grid = _grid(sources, first, last, length)
@@ -132,9 +133,7 @@ def _raise_open_questions(
         )
 
 
-def _length(
-    flag: str, value: Length, least: pd.Timedelta = pd.Timedelta(seconds=1)
-) -> pd.Timedelta:
+def _length(flag: str, value: Length, least_seconds: int = 1) -> pd.Timedelta:
     try:
         if isinstance(value, str):
             # pandas takes a bare number for nanoseconds, and wants days as "D".
@@ -144,7 +143,7 @@ def _length(
             length = pd.Timedelta(value)
     except (ValueError, OverflowError):
         length = pd.NaT
-    if not least <= length <= pd.Timedelta(days=36500):
+    if not pd.Timedelta(seconds=least_seconds) <= length <= pd.Timedelta(days=36500):
         raise InputError(f"Cannot use {flag} {value}. Give a length such as 30min, 1h or 2d.")
     return length
 
@@ -270,8 +269,10 @@ def _filled_steps(
 ) -> pd.Series:
     essential = [name for name in (SHORTWAVE, VPD) if name in measured.table]
     filled = measured.table.loc[window, essential].isna().any(axis=1)
+    marked = [item for item in records if FILLED_COLUMN in item.table]
     marks = [
-        at_starts(item.gap_filled, item.stamp) for item in records if item.gap_filled is not None
+        at_starts(pd.to_numeric(item.table[FILLED_COLUMN], errors="coerce"), item.stamp)
+        for item in marked
     ]
     if marks:
         filled |= binned(end_to_end(marks), window, step, total=False).values > 0.5

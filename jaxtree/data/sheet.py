@@ -53,12 +53,16 @@ def is_value(cell: str) -> bool:
     return looks_numeric(cell) or looks_dated(cell)
 
 
+def without_guard(text: str) -> str:
+    """Text without the apostrophe that stops a spreadsheet from running it as a formula."""
+    return re.sub(r"^'(?=[-=+@])", "", text)
+
+
 def distinct(headers: Iterable[str]) -> list[str]:
     """Headers with stray spaces removed, blanks named and repeats numbered."""
     names: dict[str, None] = {}
     for number, header in enumerate(headers, 1):
-        name = " ".join(header.split()) or f"column_{number}"
-        name = re.sub(r"^'(?=[-=+@])", "", name)
+        name = without_guard(" ".join(header.split())) or f"column_{number}"
         repeats = (f"{name}_{count}" for count in itertools.count(2))
         names[next(item for item in itertools.chain([name], repeats) if item not in names)] = None
     return list(names)
@@ -82,7 +86,7 @@ def build_sheet(name: str, rows: Iterable[Row], line_word: str = "line") -> Shee
     unit_row = max(between, key=_unit_share, default=[])
     unit_row = unit_row if _unit_share(unit_row) > 0 else []
     body = itertools.chain(sample[first:], filled)
-    cells, lines, notes = _gather(body, names, min(usual, len(names)), line_word)
+    cells, lines, notes = _gather(name, body, names, min(usual, len(names)), line_word)
     if not len(lines):
         raise InputError(
             f"{name}: the header on {line_word} {sample[header][0]} has {len(names)} cells but the "
@@ -106,8 +110,12 @@ def _lines(word: str, numbers: list[int]) -> str:
     return f"{word}{'s' * (len(numbers) > 1)} {listing(numbers)}"
 
 
+def _filled(cells: Sequence[str]) -> list[str]:
+    return [cell.strip() for cell in cells if cell.strip()]
+
+
 def _is_comment(cells: list[str]) -> bool:
-    return cells[0].lstrip().startswith(("#", "//")) and not is_missing(cells[0])
+    return cells[0].startswith(("#", "//")) and not is_missing(cells[0])
 
 
 def _numbers_its_rows(rows: list[Row]) -> bool:
@@ -122,7 +130,7 @@ def _locate(name: str, rows: list[list[str]]) -> tuple[int, int]:
     """The index of the header and of the first row of data."""
     counts = [0 if _is_comment(cells) else sum(map(is_value, cells)) for cells in rows]
     if not any(counts):
-        raise NoTable(f"{name} holds no rows of numbers or dates. Check that it is the right file.")
+        raise NoTable(f"{name} has no data: no rows of numbers or dates. Check the export.")
     late = [cells for cells, count in zip(rows, counts, strict=True) if count]
     late = late[len(late) // 2 :]
     columns = list(itertools.zip_longest(*late, fillvalue=""))
@@ -162,7 +170,7 @@ def _unit_share(cells: list[str]) -> float:
 
 
 def _gather(
-    rows: Iterable[Row], names: Sequence[str], least: int, line_word: str
+    name: str, rows: Iterable[Row], names: Sequence[str], least: int, line_word: str
 ) -> tuple[list[np.ndarray], np.ndarray, list[str]]:
     """Columns of text. Packed a chunk at a time, a cell takes 16 bytes and not a Python string."""
     width = len(names)
@@ -170,9 +178,13 @@ def _gather(
 
     def regular() -> Iterable[Row]:
         for line, cells in rows:
-            if "#" in cells[0][:3] or "//" in cells[0][:4]:
-                if _is_comment(cells):
-                    continue
+            if _is_comment(cells):
+                continue
+            if names[0] and cells[0] == names[0] and _filled(cells) != _filled(names):
+                raise InputError(
+                    f"{name}, {line_word} {line}: a second table with other columns starts here. "
+                    "Put it in a file of its own."
+                )
             if len(cells) == width:
                 yield line, cells
             elif len(cells) >= least and not "".join(cells[width:]).strip():

@@ -35,26 +35,38 @@ _TELLING = re.compile(r"[°º] ?[CF]|µ(mol|m|E)|m[²³]")
 
 def read_text(
     file: File, consume: Callable[[Iterator[Row]], _Result], encoding: str | None = None
-) -> _Result:
-    """Pass the rows of a text file to `consume`, starting again if it proves not to be UTF-8."""
+) -> tuple[_Result, str | None]:
+    """Pass the rows of a text file to `consume`, starting again if it proves not to be UTF-8.
+
+    Returns what `consume` made of them, and the encoding if that had to be guessed.
+    """
     chosen = encoding or _unicode_encoding(file.head(400))
     try:
         "".encode(chosen)
     except LookupError:
         raise InputError(f"Unknown --encoding {encoding!r}. Try utf-8 or cp1252.") from None
     try:
-        return consume(_rows(file, chosen))
+        return consume(_rows(file, chosen)), None
     except UnicodeError as error:
         if encoding or chosen != "utf-8":
             raise InputError(
                 f"{file.name} is not {chosen} text throughout ({error}). Give its --encoding."
             ) from error
-    return consume(_rows(file, _legacy_encoding(file), errors="replace"))
+    guess = _legacy_encoding(file)
+    return consume(_rows(file, guess, errors="replace")), guess
 
 
 def text_sheet(file: File, encoding: str | None = None) -> Sheet:
     """The table in a text file."""
-    return read_text(file, functools.partial(build_sheet, file.name), encoding)
+    sheet, guess = read_text(file, functools.partial(build_sheet, file.name), encoding)
+    if guess:
+        sheet.notes.append(f"The file is not valid UTF-8, and was read as {guess} (--encoding).")
+    return sheet
+
+
+def text_cells(file: File) -> list[list[str]]:
+    """The rows of a small file that is no time series, such as a list of trees."""
+    return read_text(file, lambda rows: [cells for _, cells in rows if any(cells)])[0]
 
 
 def _rows(file: File, encoding: str, errors: str = "strict") -> Iterator[Row]:
@@ -87,6 +99,10 @@ def _legacy_encoding(file: File) -> str:
     with file.open() as stream:
         lines = itertools.islice((line for line in stream if not line.isascii()), 200)
         sample = b"".join(line[:4096] for line in lines)
+    # Legacy text is hardly ever valid UTF-8 by chance, so this is UTF-8 with a few stray bytes.
+    decoded = sample.decode("utf-8", "replace")
+    if sum(not letter.isascii() for letter in decoded) >= 2 * decoded.count("\ufffd"):
+        return "utf-8"
     for encoding in _WESTERN:
         if _TELLING.search(sample.decode(encoding, "replace")):
             return encoding

@@ -63,7 +63,7 @@ _WHOLE = {
     "degC": rf"{_DEGREES}(c|celsius)",
     "degF": rf"{_DEGREES}(f|fahrenheit)",
     "kelvin": rf"{_DEGREES}(k|kelvin)",
-    "percent": r"(vol|rh)?(%|pct|perc|percent)(vol|rh|vwc|v/v)?",
+    "percent": r"(vol|rh)?(%|pct|perc|percent)((by)?vol(ume)?|rh|vwc|v/v)?",
     "dimensionless": r"1|0-1|frac|fraction|v/v|vol/vol",
 }
 
@@ -87,6 +87,7 @@ def readings(text: str) -> tuple[str, ...]:
     for unit, pattern in _WHOLE.items():
         if re.fullmatch(pattern, "".join(words)):
             return (unit,)
+    words = ["inhg"] if words == ["in", "hg"] else words
     if not words or any(_FACTOR.sub("", word) for word in words):
         return ()
     factors: list[tuple[str, int]] = []
@@ -102,6 +103,8 @@ def readings(text: str) -> tuple[str, ...]:
     forms = [factors]
     if len(factors) > 1 and all(power > 0 for _, power in factors):
         forms.append([factors[0], *((unit, -power) for unit, power in factors[1:])])
+    if len(words) > 1 and "".join(words) in _SYMBOLS:  # "h Pa"
+        forms.append([(_SYMBOLS["".join(words)], 1)])
     return tuple(" * ".join(f"{unit} ** {power}" for unit, power in form) for form in forms)
 
 

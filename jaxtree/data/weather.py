@@ -92,7 +92,8 @@ def on_grid(sources: Sources, grid: pd.DatetimeIndex, step: pd.Timedelta, site: 
         table[VPD] = table[VPD].clip(lower=0)
     if light := derive.share_light(table):
         source = next(name for name in RADIATION if name in table)
-        derived += [f"{name} from {source}" for name in light if name not in table]
+        absent = [name for name in light if name not in table]
+        derived += [f"{' and '.join(absent)} from {source}"] if absent else []
         table = table.assign(**light)
     elif TEMPERATURE in table and table[TEMPERATURE].notna().any():
         estimate = derive.estimated_shortwave(table[TEMPERATURE], step, site)
@@ -102,12 +103,12 @@ def on_grid(sources: Sources, grid: pd.DatetimeIndex, step: pd.Timedelta, site: 
                 "Warning: no radiation was measured. It is estimated from the sun's position and "
                 "the daily range of temperature, and misses passing clouds."
             )
-    notes += [f"Derived {', '.join(derived)}."] if derived else []
+    notes += [f"Derived {'; '.join(derived)}."] if derived else []
     return Measured(table[[name for name in WEATHER if name in table]], rain_coverage, tuple(notes))
 
 
 def _deficit(sources: Sources, table: pd.DataFrame, step: pd.Timedelta) -> pd.Series | None:
-    """VPD is convex in temperature, so it is worked out before averaging wherever stamps agree."""
+    """VPD is convex in temperature, so it is worked out before averaging if the stamps agree."""
     coarse = derive.deficit(table)
     if coarse is None:
         return None
@@ -164,7 +165,7 @@ def completed(
             notes.append(f"Estimated {NET} from shortwave.")
     weather = weather.loc[window]
     for kind in SOIL_KINDS:
-        name = sensor_quantity(kind, "tree").column  # type: ignore[arg-type]
+        name = sensor_quantity(kind, "tree").column
         depths = [
             _soil_depth(sensor, table.index, window, step) for sensor in soil if sensor.kind == kind
         ]
@@ -173,8 +174,13 @@ def completed(
             shares[name] = float(np.mean([share for _, share in usable]))
         elif depths:
             dropped.append(name)
-    if gappy := [f"{_percent(share)} of {name}" for name, share in shares.items() if share > 0]:
-        notes.append(f"Filled {listing(gappy, 10)}.")
+    alike: dict[str, list[str]] = {}
+    for name, share in shares.items():
+        if share > 0:
+            alike.setdefault(_percent(share), []).append(name)
+    if alike:
+        gappy = (f"{share} of {', '.join(names)}" for share, names in alike.items())
+        notes.append(f"Filled {'; '.join(gappy)}.")
     if dropped:
         notes.append(f"Left out {listing(dropped, 10)}: too little data in the window.")
     return weather[[name for name in WEATHER if name in weather]], notes
@@ -206,15 +212,13 @@ def _refuse_long_gap(
         return
     longest = np.argmax(ends - starts)
     start, length = missing.index[starts[longest]], int((ends - starts)[longest]) * step
+    problem = f"There is no {what} from {period(start, start + length)}"
     if missing.all():
-        raise InputError(
-            f"There is no {what} from {period(start, start + length)}. Choose another --start and --end."
-        )
+        raise InputError(f"{problem}. Choose another --start and --end.")
     if length > limit:
         raise InputError(
-            f"There is no {what} from {period(start, start + length)}: a gap of {duration(length)}, "
-            f"and at most {duration(limit)} is filled. Choose --start and --end to avoid it, or "
-            "raise --max-gap."
+            f"{problem}: a gap of {duration(length)}, and at most {duration(limit)} is filled. "
+            "Choose --start and --end to avoid it, or raise --max-gap."
         )
 
 

@@ -16,7 +16,7 @@ GRANIER_COEFFICIENT = 0.714 * 600  # 0.714 g/cm²/min in kg/m²/h
 GRANIER_EXPONENT = 1.231
 BASELINE_NIGHTS = 7
 
-_HOUR = pd.Timedelta(hours=1)
+_FIRST_NIGHT = pd.Timedelta(hours=18)
 
 
 def granier_flux(signal: Any, zero_flow: Any) -> Any:
@@ -36,42 +36,32 @@ def granier_flux(signal: Any, zero_flow: Any) -> Any:
 
 
 def zero_flow_signal(
-    signal: pd.Series, nights: int = BASELINE_NIGHTS, night_ends: float | None = None
+    signal: pd.Series, night: ArrayLike | None = None, nights: int = BASELINE_NIGHTS
 ) -> pd.Series:
     """The signal without flow, ΔT_max: the highest of the latest `nights` nights.
 
     Sap may flow all night while a stem refills, so one night's peak can be too low. The baseline
-    looks only backwards, and so later readings never change earlier flows.
+    looks only backwards, and so later readings never change earlier flows. It is NaN for the
+    first 18 hours, and again after a long gap, when no whole night has been seen yet.
 
     Args:
         signal: The probe's signal, on a sorted `DatetimeIndex`.
+        night: True for the readings taken in the dark. Without it all readings count, which
+            matters only where sunlight warms the stem unevenly.
         nights: How many nights to look back over.
-        night_ends: The hour on the signal's clock at which night ends; only the eight hours
-            before it then count. Without it every reading counts, which needs no zone or
-            location, since the signal is highest at night anyway.
     """
     if nights < 1:
         raise InputError(f"The baseline needs at least one night, not {nights}.")
     if not isinstance(signal.index, pd.DatetimeIndex) or not signal.index.is_monotonic_increasing:
         raise InputError("The signal needs a DatetimeIndex in order. Use set_index and sort_index.")
+    memory = pd.Timedelta(days=nights)
     # A lone spike would otherwise set the baseline for all the nights that follow.
     steady = signal.rolling(3, min_periods=1).median()
-    if night_ends is not None:
-        hours = (signal.index - signal.index.normalize()) / _HOUR
-        steady = steady.where((night_ends - hours) % 24 <= 8)
-    baseline = steady.rolling(pd.Timedelta(days=nights)).max()
-    # At the start, and after a long gap, there is no baseline until a night has been seen.
-    seen = signal.notna().astype(float)
-    hours_seen = seen.groupby(signal.index.floor("h", ambiguous="NaT")).cumsum().eq(1) & seen.gt(0)
-    enough = hours_seen.astype(float).rolling(pd.Timedelta(days=nights + 1)).sum() >= _least_hours(
-        signal
-    )
-    return baseline if night_ends is not None else baseline.where(enough)
-
-
-def _least_hours(signal: pd.Series) -> float:
-    step = signal.index[:25].to_series().diff().median()
-    return 18 / max(step / _HOUR, 1) if step is not pd.NaT else np.inf
+    baseline = (steady if night is None else steady.where(np.asarray(night))).rolling(memory).max()
+    times = signal.index.to_series()
+    read = times.where(signal.notna()).ffill()
+    begun = times.where(signal.notna() & ~(read.diff() <= memory)).ffill()
+    return baseline.where(times - begun >= _FIRST_NIGHT)
 
 
 def tree_flow(flux: ArrayLike, sapwood_area: ArrayLike) -> Any:

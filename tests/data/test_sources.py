@@ -1,0 +1,181 @@
+import datetime
+import subprocess
+import sys
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+import xarray as xr
+
+from jaxtree import InputError
+from jaxtree.data import sources
+from jaxtree.data.read import read
+from jaxtree.data.season import read_season
+
+
+@pytest.fixture
+def site(write, tmp_path):
+    """Write a SAPFLUXNET site of two trees, of which only the first has known areas."""
+
+    def site(unit, flow, code="XXX_ONE"):
+        stamps = [f"2024-06-01T{hour}:00:00Z,2024-06-01T{hour}:20:00Z" for hour in (10, 11)]
+        trees = f"{code}_Psy_Js_1,{code}_Psy_Js_2"
+        parts = {
+            "env_data": ["TIMESTAMP,solar_TIMESTAMP,vpd,sw_in", *(f"{t},1,500" for t in stamps)],
+            "sapf_data": [
+                f"TIMESTAMP,solar_TIMESTAMP,{trees}",
+                *(f"{t},{flow},{flow}" for t in stamps),
+            ],
+            "sapf_flags": [
+                f"TIMESTAMP,solar_TIMESTAMP,{trees}",
+                f"{stamps[0]},,",
+                f"{stamps[1]},OUT_WARN,",
+            ],
+            "plant_md": [
+                "pl_code,pl_sap_units,pl_sapw_area,pl_leaf_area,pl_dbh",
+                f"{code}_Psy_Js_1,{unit},200,40,25",
+                f"{code}_Psy_Js_2,{unit},NA,NA,NA",
+            ],
+        }
+        for part, lines in parts.items():
+            write(*lines, name=f"download/{code}_{part}.csv")
+        return tmp_path / "download"
+
+    return site
+
+
+@pytest.mark.parametrize(
+    ("unit", "flow"), [("cm3 h-1", 2000), ("cm3 cm-2 h-1", 10), ("cm3 cm-2 h-1", 0.005)]
+)
+def test_plant_sapwood_and_leaf_level_give_the_same_flow(site, unit, flow):
+    season = read_season(site(unit, flow))
+    assert season.sensors[0].values.tolist() == pytest.approx([2, 2])
+    assert season.trees["XXX_ONE_Psy_Js_1"].diameter == 0.25
+
+
+def test_a_tree_without_its_sapwood_area_is_named_and_left_empty(site):
+    season = read_season(site("cm3 cm-2 h-1", 10))
+    assert season.sensors[1].values.isna().all()
+    assert "XXX_ONE_Psy_Js_2 gives flow per sapwood area" in " ".join(season.notes)
+
+
+def test_flagged_values_are_dropped_only_on_request(site):
+    folder = site("cm3 h-1", 2000)
+    assert read(folder).sensors[0].values.count() == 2
+    kept = read(folder, drop_flagged=True).table["sap_flow_kg_h:XXX_ONE_Psy_Js_1"]
+    np.testing.assert_allclose(kept, [2, np.nan])
+
+
+def test_a_folder_of_several_sites_asks_which(site):
+    site("cm3 h-1", 2000)
+    folder = site("cm3 h-1", 3000, code="XXX_TWO")
+    with pytest.raises(InputError, match=r"XXX_ONE, XXX_TWO.*--site"):
+        read(folder)
+    assert read(folder, site="XXX_TWO").sensors[0].values.iloc[0] == pytest.approx(3)
+
+
+def test_a_flux_download_uses_its_half_hours_its_site_file_and_its_fill_flags(tmp_path):
+    with zipfile.ZipFile(tmp_path / "download.zip", "w") as archive:
+        archive.writestr(
+            "ICOSETC_XX-Abc_FLUXNET_HH_L2.csv",
+            "TIMESTAMP_START,TIMESTAMP_END,VPD_F,VPD_F_QC,VPD_ERA\n"
+            "202406011100,202406011130,12,0,9\n202406011130,202406011200,14,2,9\n",
+        )
+        archive.writestr("ICOSETC_XX-Abc_FLUXNET_DD_L2.csv", "TIMESTAMP,TA_F\n20240601,3\n")
+        archive.writestr(
+            "ICOSETC_XX-Abc_SITEINFO_L2.csv",
+            "SITE_ID,GROUP_ID,VARIABLE_GROUP,VARIABLE,DATAVALUE\nXX-Abc,1,GRP,UTC_OFFSET,1\n",
+        )
+    season = read_season(tmp_path / "download.zip", step=None)
+    assert season.start == pd.Timestamp("2024-06-01 10:00Z")
+    assert season.weather.to_dict("list") == {"vpd_kPa": pytest.approx([1.2, 1.4])}
+    assert season.filled.tolist() == [False, True]
+
+
+def test_a_workbook_may_hold_dates_and_times_as_its_own_types(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Date", "Time", "Tair"])
+    for minute in (0, 30):
+        book.active.append([datetime.datetime(2024, 6, 1), datetime.time(9, minute), 15 + minute])
+    book.save(tmp_path / "book.xlsx")
+    table = read(tmp_path / "book.xlsx", unit={"Tair": "degC"}).table
+    assert table.loc["2024-06-01 09:30", "air_temperature_C"] == 45
+
+
+def test_a_cf_dataset_and_its_file_give_units_depths_and_location(tmp_path):
+    dataset = xr.Dataset(
+        {
+            "tas": ("time", [283.15, 293.15], {"units": "K", "standard_name": "air_temperature"}),
+            "Rainf": ("time", [0, 1e-3], {"units": "kg m-2 s-1"}),
+            "swc": (("time", "depth"), [[0.2, 0.4], [0.1, 0.3]], {"units": "m3 m-3"}),
+        },
+        coords={
+            "time": pd.date_range("2024-06-01", periods=2, freq="h"),
+            "depth": ("depth", [10, 50], {"units": "cm"}),
+            "lat": [47.5],
+        },
+    )
+    dataset.to_netcdf(tmp_path / "site.nc")
+    for source in (dataset, tmp_path / "site.nc"):
+        record = read(source)
+        row = record.table[["air_temperature_C", "rain_mm", "soil_water_m3_m3"]].iloc[1]
+        assert row.tolist() == pytest.approx([20, 3.6, 0.2])
+        assert [sensor.position for sensor in record.sensors] == [0.1, 0.5]
+        assert record.site.latitude == 47.5
+
+
+def test_a_frame_in_a_local_zone_is_read_as_utc_and_left_untouched(days):
+    frame = days(1, tz="Asia/Tokyo")
+    before = frame.copy()
+    assert read(frame).table.index[0] == pd.Timestamp("2024-05-31 15:00Z")
+    pd.testing.assert_frame_equal(frame, before)
+
+
+@pytest.mark.parametrize(
+    ("contents", "message"),
+    [
+        (b"", "is empty"),
+        (b"time,Tair\n", "no rows of numbers"),
+        (b"2024-06-01,15\n2024-06-02,16\n", "no header"),
+        (b"a,b\n1,2\n", "--column time=NAME"),
+        (bytes(range(128)) * 40, "not a text table"),
+        (b"PK\x03\x04 cut short", "Cannot unpack"),
+        (b"\x89HDF cut short", "Save it again"),
+        (b"\xd0\xcf\x11\xe0", "Save it as .xlsx"),
+    ],
+    ids=range(8),
+)
+def test_a_file_that_is_no_table_is_refused_by_name(tmp_path, contents, message):
+    (tmp_path / "odd.csv").write_bytes(contents)
+    with pytest.raises(InputError, match=rf"(?s)(?=.*odd\.csv).*{message}"):
+        read(tmp_path / "odd.csv")
+
+
+def test_a_file_past_the_size_limit_is_refused_unread(tmp_path):
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(5 * 10**9)
+    with pytest.raises(InputError, match=r"5\.0 GB, past the limit of 4 GB"):
+        read(tmp_path / "huge.csv")
+
+
+def test_the_size_limit_counts_what_a_zip_unpacks_to(tmp_path, monkeypatch):
+    monkeypatch.setattr(sources, "SIZE_LIMIT", 100_000)
+    with zipfile.ZipFile(tmp_path / "small.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("a.csv", "0" * 60_000)
+        archive.writestr("b.csv", "0" * 60_000)
+    assert (tmp_path / "small.zip").stat().st_size < 1000
+    with pytest.raises(InputError, match=r"unpacked.*past the limit"):
+        read(tmp_path / "small.zip")
+
+
+def test_reading_does_not_import_jax():
+    code = "import sys, jaxtree.data.season, jaxtree.data.export; sys.exit('jax' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_stacked_neon_collectors_are_told_apart(write):
+    rows = [f"00{n},2020-06-01T0{hour}:00:00Z,{n}" for n in (1, 2) for hour in (0, 1)]
+    record = read(write("horizontalPosition,startDateTime,TFPrecipBulk", *rows))
+    assert {item.label: item.values.sum() for item in record.sensors} == {"001": 2, "002": 4}
