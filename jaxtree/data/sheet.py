@@ -17,7 +17,7 @@ from jaxtree.errors import InputError
 Row = tuple[int, list[str]]  # the line number and the cells
 
 SAMPLE_ROWS = 400
-_CHUNK_CELLS = 200_000
+_CHUNK_CELLS = 10_000
 _TIME_WORD = re.compile(r"(?i)time|date|datum|zeit|year|hour|doy")
 
 

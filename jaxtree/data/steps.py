@@ -38,6 +38,8 @@ def widths(times: pd.Index, stamp: Stamp) -> np.ndarray:
     steps = np.diff(seconds_of(times))
     if not len(steps):
         return np.full(len(times), np.nan)
+    if steps.min() == steps.max():
+        return np.full(len(times), steps[0])
     usual = np.quantile(steps, 0.5, method="lower")
     local = pd.Series(steps).rolling(9, center=True, min_periods=5).median().fillna(usual)
     local = np.where(local > max(usual, _LONGEST_LOGGER_STEP), usual, local)
@@ -71,7 +73,9 @@ def binned(series: pd.Series, grid: pd.DatetimeIndex, step: pd.Timedelta, total:
     starts = seconds_of(series.index) - origin
     ends = starts + np.nan_to_num(widths(series.index, "start"), nan=length)
     edges = np.arange(len(grid) + 1) * length
-    cuts = np.unique(np.clip(np.concatenate([starts, ends, edges]), 0, edges[-1]))
+    # A stable sort merges these three sorted runs in linear time.
+    cuts = np.clip(np.sort(np.concatenate([starts, ends, edges]), kind="stable"), 0, edges[-1])
+    cuts = cuts[np.diff(cuts, prepend=-1) > 0]
     middles, pieces = (cuts[:-1] + cuts[1:]) / 2, np.diff(cuts)
     source = np.searchsorted(starts, middles) - 1
     inside = (source >= 0) & (middles < np.append(ends, 0)[source])
