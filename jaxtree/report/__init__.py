@@ -1,0 +1,1 @@
+"""Plots, as matplotlib figures, and the HTML report of a fit."""

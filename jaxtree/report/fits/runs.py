@@ -1,0 +1,73 @@
+"""A run of each fitted tree, for what the fit itself does not keep."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+
+from jaxtree.data.drivers import HOUR
+from jaxtree.methods.storage import daily_storage_use
+from jaxtree.sites.season_fit import SeasonFit
+from jaxtree.solve.simulate import simulate
+
+
+class Water(NamedTuple):
+    """Where a tree's water went, in kg.
+
+    Attributes:
+        days: `used` from storage, `transpiration` and their ratio `share`, by the day's middle.
+        release: transpiration less uptake in kg/h, by the step's middle.
+        inflows, outflows: the total of each flow across the model's boundary.
+        error: the change of storage less the net inflow.
+    """
+
+    days: pd.DataFrame
+    release: pd.Series
+    inflows: dict[str, float]
+    outflows: dict[str, float]
+    storage_change: float
+    error: float
+
+
+_KEPT: WeakKeyDictionary[SeasonFit, dict[str, Water | str]] = WeakKeyDictionary()
+
+
+def water(fitted: SeasonFit, trees: Iterable[str]) -> tuple[dict[str, Water], dict[str, str]]:
+    """The water of each tree whose run completes, and why each other run failed.
+
+    A tree is run once, however many plots and tables ask for it.
+    """
+    kept, found, failed = _KEPT.setdefault(fitted, {}), {}, {}
+    for tree in trees:
+        if tree not in kept:
+            kept[tree] = _run(fitted, tree)
+        if isinstance(outcome := kept[tree], str):
+            failed[tree] = outcome
+        else:
+            found[tree] = outcome
+    return found, failed
+
+
+def _run(fitted: SeasonFit, tree: str) -> Water | str:
+    model, season = fitted.fits[tree].model, fitted.season
+    # Over a longer step, release and refilling would cancel.
+    every = min(season.step / HOUR, 1.0)
+    result = simulate(model, fitted.forcing, every=every, throw=False)
+    if not result.ok:
+        return result.describe()
+    hours = np.asarray(result.hours, dtype=float)
+    totals = {name: np.asarray(total) for name, total in result.totals.items()}
+    use = {name: np.asarray(daily) for name, daily in daily_storage_use(result)._asdict().items()}
+    noons = season.start + pd.to_timedelta(np.arange(len(use["used"])) + 0.5, unit="D")
+    middles = season.start + pd.to_timedelta((hours[1:] + hours[:-1]) / 2, unit="h").round("s")
+    drawn = np.diff(totals["transpiration"] - totals["uptake"])
+    return Water(
+        days=pd.DataFrame(use, index=noons),
+        release=pd.Series(drawn / np.diff(hours), index=middles),
+        inflows={name: float(totals[name][-1]) for name in model.inflows if name in totals},
+        outflows={name: float(totals[name][-1]) for name in model.outflows if name in totals},
+        storage_change=float(np.asarray(result["storage_change"])[-1]),
+        error=float(np.asarray(result["balance_error"])[-1]),
+    )
