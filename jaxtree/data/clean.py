@@ -144,6 +144,7 @@ def _what_was_read(measures: Measures) -> list[str]:
     for meaning, series in measures.values.items():
         header = meaning.header.split(" (LGR")[0]
         unit = meaning.unit if series.notna().any() else "empty"
+        unit = None if unit and unit in header and len(unit) > 1 else unit
         groups.setdefault((meaning.quantity.name, unit), []).append(header)
     parts = [
         f"{name.replace('_', ' ')} from {listing(headers, 2)}" + (f" [{unit}]" if unit else "")

@@ -15,7 +15,7 @@ _JITTER_SHARE, _JITTER_SECONDS = 0.05, 120
 
 def seconds_of(times: pd.Index) -> np.ndarray:
     """Seconds since 1970, or since the start of a table without dates."""
-    return times.values.astype(f"{times.dtype.kind}8[us]", copy=False).view("i8") / 1e6
+    return (times if times.unit == "us" else times.as_unit("us")).asi8 / 1e6
 
 
 def without_jitter(times: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, list[str]]:
