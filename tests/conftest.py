@@ -1,10 +1,18 @@
+import atexit
 import os
+import shutil
+import tempfile
 from pathlib import Path
 
-import jax
 import pytest
 
-jax.config.update("jax_enable_x64", True)
+from jaxtree.cli import runtime
+
+# Workers and commands share one compilation cache, which is new for each run unless one is named.
+if "JAXTREE_CACHE" not in os.environ:
+    os.environ["JAXTREE_CACHE"] = tempfile.mkdtemp(prefix="jaxtree-tests-")
+    atexit.register(shutil.rmtree, os.environ["JAXTREE_CACHE"], ignore_errors=True)
+runtime.start()
 
 
 @pytest.fixture(scope="session")

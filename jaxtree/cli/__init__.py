@@ -6,13 +6,25 @@ help. The modules import JAX and pandas only inside `run`, which keeps `--help` 
 
 import argparse
 import importlib
+import shlex
 import sys
 from collections.abc import Sequence
 
 import jaxtree
 from jaxtree.errors import JaxtreeError
 
-COMMANDS = ("convert",)
+COMMANDS = (
+    "demo",
+    "fit",
+    "simulate",
+    "sweep",
+    "sensitivity",
+    "invert",
+    "convert",
+    "list",
+    "reproduce",
+)
+_MODULES = {"list": "listing"}  # a submodule called list would hide the built-in here
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -24,7 +36,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"jaxtree {jaxtree.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in COMMANDS:
-        module = importlib.import_module(f"jaxtree.cli.{name}")
+        module = importlib.import_module(f"jaxtree.cli.{_MODULES.get(name, name)}")
         description = module.__doc__ or ""
         command = commands.add_parser(
             name,
@@ -39,7 +51,9 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code."""
+    argv = sys.argv[1:] if argv is None else argv
     arguments = build_parser().parse_args(argv)
+    arguments.command_line = shlex.join(["jaxtree", *argv])
     try:
         arguments.run(arguments)
     except (JaxtreeError, OSError) as error:

@@ -1,12 +1,19 @@
-"""JAX's settings for the command line. The library itself changes none."""
+"""What the commands share: JAX's settings, which the library never changes, and the terminal."""
 
 import os
+import sys
+import webbrowser
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
 
 import platformdirs
 
+from jaxtree.errors import InputError
 
-def start() -> None:
-    """Use float64, and keep compiled code between commands in `JAXTREE_CACHE` or the user's cache."""
+
+def start(distributed: bool = False) -> None:
+    """Use float64, and keep compiled code in `JAXTREE_CACHE` or else in the user's cache folder."""
     import jax
 
     jax.config.update("jax_enable_x64", True)
@@ -14,3 +21,48 @@ def start() -> None:
     if folder and not jax.config.jax_compilation_cache_dir:
         jax.config.update("jax_compilation_cache_dir", folder)
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+    if distributed:
+        names = {"num_processes": "JAX_NUM_PROCESSES", "process_id": "JAX_PROCESS_ID"}
+        try:
+            given: Any = {
+                key: int(os.environ[name]) for key, name in names.items() if name in os.environ
+            }
+            jax.distributed.initialize(**given)
+        except ValueError as error:
+            raise InputError(
+                f"Cannot join the other processes: {error} Start under SLURM or MPI, or set "
+                "JAX_COORDINATOR_ADDRESS, JAX_NUM_PROCESSES and JAX_PROCESS_ID."
+            ) from None
+
+
+def is_first_process() -> bool:
+    import jax
+
+    return jax.process_index() == 0
+
+
+def print_table(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
+    cells = [
+        [f"{x:.3g}" if isinstance(x, float) else str(x) for x in row] for row in (header, *rows)
+    ]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        print(
+            "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+        )
+
+
+def save_plot(figure: Any, path: Path) -> None:
+    from jaxtree.report.figures import save_figure
+
+    save_figure(figure, path)
+    print(f"Drew {path}.")
+
+
+def show(path: Path) -> None:
+    """Open a picture, if someone is at a terminal with a screen."""
+    screen = (
+        sys.platform in ("darwin", "win32") or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
+    )
+    if not (screen and sys.stdout.isatty() and webbrowser.open(path.resolve().as_uri())):
+        print(f"The plot is {path}.")

@@ -106,6 +106,13 @@ def _decode(node: Any, place: str, known: Mapping[str, type]) -> Any:
             raise unknown(f"field of {place}", key, fields)
         if declared := fields[key].metadata.get("jaxtree"):
             values[key] = _number(value, declared.unit, f"{place}.{key}")
+        elif not (
+            isinstance(value, dict)
+            or fields[key].metadata
+            or value is None
+            or _is_plain(fields[key])
+        ):
+            raise InputError(f'{place}.{key} is {value!r}. Give a law or part with its "type".')
         else:
             values[key] = _decode(value, f"{place}.{key}", known)
     try:
@@ -114,6 +121,11 @@ def _decode(node: Any, place: str, known: Mapping[str, type]) -> Any:
         raise
     except (TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{place} is not a valid {name} ({error}). Restore it.") from None
+
+
+def _is_plain(field: dataclasses.Field) -> bool:
+    """Whether a field of a user's class holds a bare value, and not a part."""
+    return field.default_factory is dataclasses.MISSING and field.default is not None
 
 
 def _number(node: Any, unit: str, place: str) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Running one function over many members, on whatever hardware there is."""
 
 import os
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -8,34 +9,89 @@ from typing import Any
 import equinox as eqx
 import jax
 import numpy as np
+from jax.experimental import multihost_utils
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+# Dispatch is brief, except the first, which compiles; threads that raced it would compile too.
+_DISPATCH = threading.Lock()
 
 
 def cores() -> int:
     """The CPU cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
-def lanes_for(members: int) -> int:
-    """How many fitted models to differentiate in one call: all of them, except on a CPU."""
-    return int(os.environ.get("JT_LANES", 1)) if jax.default_backend() == "cpu" else members
+def lanes_for(members: int, on_cpu: int = 1) -> int:
+    """The members that one device takes in a call: `on_cpu` at most there, else its whole share."""
+    share = -(-members // jax.device_count())
+    return min(on_cpu, share) if jax.default_backend() == "cpu" else share
 
 
 def map_members(function: Callable[..., Any], members: Any, *shared: Any, lanes: int) -> Any:
-    """`function(batch, *shared)` over the leading axis of `members`, `lanes` at a time.
+    """`function(batch, *shared)` over the leading axis of `members`, `lanes` at a time a device.
 
-    Every call has the same shapes, so there is one compilation however many members there are. A
-    time loop runs on one core, so the batches are handed to a thread a core. Returns NumPy arrays.
+    Every call has the same shapes, so there is one compilation however many members there are.
+    Several devices, in this process or in others, share each call through `jax.sharding`. A lone
+    CPU device would run a time loop on one core, so there a thread a core takes the calls in turn.
+    Returns NumPy arrays, the same in every process.
     """
     arrays, rest = eqx.partition(members, eqx.is_array)
-    count = len(jax.tree.leaves(arrays)[0])
+    count, width = len(jax.tree.leaves(arrays)[0]), lanes * jax.device_count()
+    x64 = jax.config.jax_enable_x64
 
     def run(first: int) -> Any:
-        rows = np.minimum(np.arange(first, first + lanes), count - 1)
-        batch = eqx.combine(jax.tree.map(lambda x: x[rows], arrays), rest)
+        rows = np.minimum(np.arange(first, first + width), count - 1)
+        batch = jax.tree.map(lambda x: np.asarray(x)[rows], arrays)
+        if jax.device_count() > 1:
+            return _across_devices(function, batch, rest, shared)
         with jax.enable_x64(x64):  # the setting may be local to the calling thread
-            return jax.tree.map(np.asarray, function(batch, *shared))
+            with _DISPATCH:
+                pending = function(eqx.combine(batch, rest), *shared)
+            return jax.tree.map(np.asarray, pending)
 
-    x64 = jax.config.jax_enable_x64
-    with ThreadPoolExecutor(cores()) as pool:
-        results = list(pool.map(run, range(0, count, lanes)))
+    if jax.device_count() > 1:
+        results = [*map(run, range(0, count, width))]
+    else:
+        pool = ThreadPoolExecutor(cores())
+        try:
+            results = [*pool.map(run, range(0, count, width))]
+        finally:
+            pool.shutdown(cancel_futures=True)
     return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)
+
+
+def _across_devices(function: Callable[..., Any], batch: Any, rest: Any, shared: Any) -> Any:
+    mesh = Mesh(np.array(jax.devices()), "members")
+
+    def place(tree: Any, spec: PartitionSpec) -> Any:
+        def one(x: np.ndarray) -> jax.Array:
+            return jax.make_array_from_callback(x.shape, NamedSharding(mesh, spec), x.__getitem__)
+
+        return jax.tree.map(lambda x: one(np.asarray(x)) if eqx.is_array(x) else x, tree)
+
+    split, whole = PartitionSpec("members"), PartitionSpec()
+    results = _sharded(function, mesh, place(batch, split), rest, place(shared, whole))
+    if jax.process_count() > 1:
+        results = multihost_utils.process_allgather(results, tiled=True)
+    return jax.tree.map(np.asarray, results)
+
+
+@eqx.filter_jit
+def _sharded(function: Callable[..., Any], mesh: Mesh, batch: Any, rest: Any, shared: Any) -> Any:
+    shared_arrays, shared_rest = eqx.partition(shared, eqx.is_array)
+    split = PartitionSpec("members")
+
+    @jax.shard_map(mesh=mesh, in_specs=(split, PartitionSpec()), out_specs=split, check_vma=False)
+    def on_device(batch: Any, shared_arrays: Any) -> Any:
+        return function(eqx.combine(batch, rest), *eqx.combine(shared_arrays, shared_rest))
+
+    return on_device(batch, shared_arrays)
+
+
+def from_first_process(tree: Any) -> Any:
+    """The first process's arrays, in every process."""
+    if jax.process_count() == 1:
+        return tree
+    return jax.tree.map(np.asarray, multihost_utils.broadcast_one_to_all(tree))

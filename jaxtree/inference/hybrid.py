@@ -64,7 +64,7 @@ def fit_hybrid(  # type: ignore[misc]
     usable = [(i, fit, fit.setup) for i, fit in enumerate(fits) if fit.setup is not None]
     if usable:
         setup = usable[0][2]
-        forcing, until = Forcing(extra=setup.forcing.signals), np.asarray(setup.until)
+        forcing, until = setup.forcing.undated(), np.asarray(setup.until)
         models = [_with_network(fit.model, own, hidden, seed) for _, fit, own in usable]
         batch = (stack(models), stack([_targets(fit, own) for _, fit, own in usable]))  # type: ignore[misc]
 

@@ -79,7 +79,7 @@ class Predictor:
         self, z: np.ndarray, models: Model, forcing: Forcing, until: float, most: int
     ) -> Sensitivity:
         """For each row of `z` and of the stacked `models`. No call has more than `most` rows."""
-        arguments = (self, Forcing(extra=forcing.signals), np.asarray(until, dtype=float))
+        arguments = (self, forcing.undated(), np.asarray(until, dtype=float))
         found = map_members(_sensitivities, (z, models), *arguments, lanes=lanes_for(most))
         return Sensitivity(found[0].astype(float), found[1].astype(float), found[2])
 

@@ -72,7 +72,7 @@ class Foliage(NamedTuple):
     """The leaves of each layer at one instant. Flows are in kg h⁻¹."""
 
     potential: Layers
-    conductance: Layers
+    conductance: Layers | None
     supply: Layers
     transpiration: Layers
 
@@ -82,7 +82,8 @@ class LeafyCrown(eqx.Module):
 
         a C dψ_l/dt = a k (ψ − ψ_l) − a E(g(ψ_l))
 
-    for a layer with leaf area a. Light fades as exp(−extinction × LAI above the layer).
+    for a layer with leaf area a. Light fades as exp(−extinction × LAI above the layer). If the
+    weather has a `transpiration`, that takes the place of the stomata, shared by leaf area.
     """
 
     leaf_area: Scalar = leaf_area_parameter()
@@ -115,8 +116,10 @@ class LeafyCrown(eqx.Module):
     ) -> Foliage:
         areas = self.areas(len(water))
         potential = water * (1 / self.capacitances(len(water)))
+        supply = (SECONDS_PER_HOUR * self.leaf_conductance * areas) * (stem_potential - potential)
+        if "transpiration" in weather:
+            return Foliage(potential, None, supply, weather.transpiration * areas / self.leaf_area)
         above = (self.leaf_area - jnp.cumsum(areas) + areas / 2) / self.ground_area
         conductance = self.stomata(weather.shaded(jnp.exp(-self.extinction * above)), potential)
         flux = self.evaporation(weather, conductance, self.leaf_area / self.ground_area)
-        supply = (SECONDS_PER_HOUR * self.leaf_conductance * areas) * (stem_potential - potential)
         return Foliage(potential, conductance, supply, areas * flux * dry_share)

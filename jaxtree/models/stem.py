@@ -126,9 +126,10 @@ class StemModel(Model):
             outputs |= {
                 "psi_leaf": grid.at_top(now.foliage.potential),
                 "psi_leaf_profile": now.foliage.potential,
-                "stomatal_conductance": jnp.sum(shares * now.foliage.conductance),
                 "leaf_water": state.column[1].sum(),
             }
+            if now.foliage.conductance is not None:
+                outputs["stomatal_conductance"] = jnp.sum(shares * now.foliage.conductance)
         if self.interception is not None:
             outputs |= self.interception.observe(state.surface, self._ground_area)
         return outputs

@@ -51,6 +51,7 @@ class StorageModel(Model):
 
     The xylem holds no water, so ψ_x is the root of the first equation, differentiated implicitly.
     Conductances and capacitance are per sapwood area, so one range serves trees of any size.
+    If the weather has a `transpiration`, that takes the place of the stomata.
 
     Attributes:
         stand: report water per square metre of ground, in mm. `ground_area` is then 1.
@@ -125,9 +126,10 @@ class StorageModel(Model):
             "psi_stem": now.xylem,
             "psi_storage": now.storage,
             "psi_leaf": now.xylem - now.transpiration / self._hourly(self.leaf_conductance),
-            "stomatal_conductance": self.stomata(weather, now.xylem),
             "diameter_change": self.shrinkage * now.storage,
         }
+        if "transpiration" not in weather:
+            outputs["stomatal_conductance"] = self.stomata(weather, now.xylem)
         if self.interception is not None:
             outputs |= self.interception.observe(state.surface, self.ground_area)
         return outputs
@@ -152,6 +154,9 @@ class StorageModel(Model):
             flux = self.evaporation(weather, conductance, self.leaf_area / self.ground_area)
             return self.leaf_area * flux * rain.dry_share
 
+        if "transpiration" in weather:
+            xylem = without_demand - weather.transpiration / (roots + store)
+            return _Balance(storage, xylem, roots * (rest - xylem), weather.transpiration, rain)
         xylem = increasing_root(
             lambda xylem: xylem - without_demand + transpiration(xylem) / (roots + store),
             without_demand - _DEEPEST_DROP,

@@ -77,6 +77,10 @@ class Forcing(eqx.Module):
         own = {name: kept.pop(name) for name in self.signals if name in kept.keys() - DRIVERS}
         return Forcing(days=self.days, start=self.start, extra=own, **kept)
 
+    def undated(self) -> "Forcing":
+        """The drivers alone, so that another date or default length does not recompile."""
+        return Forcing(extra=self.signals)
+
     def span(self) -> tuple[float, float]:
         """The first and last hour that every `Series` covers."""
         series = [signal.hours for signal in self.signals.values() if isinstance(signal, Series)]

@@ -74,11 +74,18 @@ def simulate(
         _require_positive(name, value)
     outputs = Clock(output_hours(forcing, days, every) if hours is None else hours)
     _require_covered(forcing, outputs.hours)
-    undated = Forcing(extra=forcing.signals)  # so that other dates do not recompile
     solver = Rosenbrock() if solver is None else solver
     until = None if until is None else as_float(until)
     result = _run(
-        model, undated, initial_state, until, outputs, solver, tolerance, max_step, max_steps
+        model,
+        forcing.undated(),
+        initial_state,
+        until,
+        outputs,
+        solver,
+        tolerance,
+        max_step,
+        max_steps,
     )
     result = dataclasses.replace(result, model=model, start=forcing.start)
     if throw and not isinstance(result.status, jax.core.Tracer):

@@ -1,0 +1,172 @@
+"""The model, weather and values that `simulate`, `sweep` and `sensitivity` are given."""
+
+import argparse
+import math
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from jaxtree.cli.reading import add_reading_options, reading_options
+from jaxtree.errors import InputError
+
+if TYPE_CHECKING:
+    from jaxtree.models.base import Model
+    from jaxtree.solve.forcing import Forcing
+
+_HOURS = {"s": 1 / 3600, "min": 1 / 60, "h": 1.0, "d": 24.0}
+
+
+def add_model_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="PRESET|MODEL_FILE", help="see `jaxtree list`")
+    parser.add_argument("--cells", type=int, metavar="N", help="the number of cells of a preset")
+    add_set_argument(parser, "change a parameter; see `jaxtree list PRESET`")
+
+
+def add_set_argument(parser: argparse.ArgumentParser, text: str) -> None:
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help=text)
+
+
+def add_run_arguments(parser: argparse.ArgumentParser, every: str) -> None:
+    add_model_arguments(parser)
+    parser.add_argument(
+        "--weather",
+        action="append",
+        type=Path,
+        metavar="PATH",
+        help="a file or folder that drives the run; may be repeated",
+    )
+    parser.add_argument("--start", metavar="DATE", help="where in dated weather to begin")
+    parser.add_argument("--end", metavar="DATE", help="where in dated weather to stop")
+    parser.add_argument(
+        "--days", type=float, metavar="N", help="default: the preset's, or all the weather"
+    )
+    parser.add_argument(
+        "--every", default=every, metavar="LENGTH", help=f"time between outputs (default: {every})"
+    )
+    parser.add_argument(
+        "--tolerance", type=float, help="the solver's error in a step (default: 0.005)"
+    )
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="FILE", help="a .csv or .nc file"
+    )
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="also draw it, as .png, .pdf or .svg"
+    )
+    add_reading_options(parser)
+
+
+def hours(flag: str, text: str) -> float:
+    """`15min`, `1h` or `2d`, in hours."""
+    found = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*(s|min|h|d)\s*", text.lower())
+    if not found:
+        raise InputError(f"Cannot read {flag} {text}. Give a length such as 15min, 1h or 2d.")
+    return float(found[1]) * _HOURS[found[2]]
+
+
+def number(flag: str, whole: str, text: str) -> float:
+    try:
+        value = float(text.replace("−", "-"))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(
+            f"Cannot read {flag} {whole}: {text!r} is not a number. Write it like 2.5e-3."
+        )
+    return value
+
+
+def assignments(flag: str, form: str, texts: Iterable[str], bare: bool = False) -> dict[str, str]:
+    """`NAME=TEXT` pairs by name. With `bare`, a name may stand alone."""
+    pairs: dict[str, str] = {}
+    for text in texts:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not (value or bare):
+            raise InputError(f"Cannot read {flag} {text}. Write it as {flag} {form}.")
+        if name in pairs:
+            raise InputError(f"{flag} names {name} twice. Keep one.")
+        pairs[name] = value
+    return pairs
+
+
+def set_values(arguments: argparse.Namespace) -> dict[str, float]:
+    pairs = assignments("--set", "NAME=VALUE", arguments.set)
+    return {name: number("--set", f"{name}={text}", text) for name, text in pairs.items()}
+
+
+def load_model(arguments: argparse.Namespace) -> "tuple[Model, Forcing | None, dict[str, Any]]":
+    """The model with `--set` applied, a preset's forcing, and what a model file says of itself."""
+    from jaxtree.data import model_file
+    from jaxtree.declare import set_parameters
+    from jaxtree.papers.presets import PRESETS, preset
+
+    source = arguments.model
+    if source in PRESETS or not (Path(source).suffix or Path(source).is_file()):
+        model, forcing = preset(source, cells=arguments.cells)
+        return set_parameters(model, set_values(arguments)), forcing, {}
+    if arguments.cells is not None:
+        raise InputError("--cells is for presets. Edit the model file's own numbers of cells.")
+    about = model_file.read_document(source).get("about")
+    model = set_parameters(model_file.load_model(source), set_values(arguments))
+    return model, None, about if isinstance(about, dict) else {}
+
+
+def check_outputs(arguments: argparse.Namespace, sources: Iterable[Path | None]) -> None:
+    """Raise before any work if `--out` or `--plot` has no known format or is an input."""
+    from jaxtree.data.output import refuse_overwrite, table_format
+
+    table_format(arguments.out)
+    if arguments.plot and arguments.plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(
+            f"Cannot tell what to draw in {arguments.plot}. End it in .png, .pdf or .svg."
+        )
+    given = [path for path in (arguments.model, arguments.config, *sources) if path]
+    for target in filter(None, (arguments.out, arguments.plot)):
+        refuse_overwrite(target, given)
+
+
+def load_run(arguments: argparse.Namespace) -> "tuple[Model, Forcing, dict[str, Any]]":
+    """The model, its forcing, and the keywords of the run."""
+    from jaxtree.papers.synthetic import season
+
+    check_outputs(arguments, [*(arguments.weather or []), getattr(arguments, "table", None)])
+    options = {"days": arguments.days, "every": hours("--every", arguments.every)}
+    if arguments.tolerance is not None:
+        options["tolerance"] = arguments.tolerance
+
+    model, forcing, about = load_model(arguments)
+    if arguments.weather:
+        forcing = _weather(arguments)
+        if isinstance(offset := about.get("clock_offset_h"), float) and abs(offset) >= 0.1:
+            print(
+                f"Times are on the weather's clock. The fit found that {offset:+.1f} h from the sensor's."
+            )
+    elif arguments.start or arguments.end:
+        raise InputError("--start and --end choose a part of dated weather. Give --weather too.")
+    elif forcing is None:
+        print("No --weather was given, so this runs in synthetic summer weather.")
+        forcing, options["days"] = season(), 10 if arguments.days is None else arguments.days
+    return model, forcing, options
+
+
+def _weather(arguments: argparse.Namespace) -> "Forcing":
+    import pandas as pd
+
+    from jaxtree.data.drivers import elapsed_forcing, season_forcing
+    from jaxtree.data.read import read_each
+    from jaxtree.data.season import join
+
+    options = reading_options(arguments)
+    max_gap = options.pop("max_gap", None)
+    records = read_each(arguments.weather, **options)
+    if len(records) == 1 and isinstance(records[0].table.index, pd.TimedeltaIndex):
+        if arguments.start or arguments.end:
+            raise InputError(
+                f"{records[0].name} has no dates. Use --days in place of --start and --end."
+            )
+        print(*records[0].notes, sep="\n")
+        return elapsed_forcing(records[0].table, records[0].name)
+    window = {"start": arguments.start, "end": arguments.end}
+    season = join(records, **window, step=None, max_gap=max_gap, observations=False)
+    print(*season.notes, sep="\n")
+    return season_forcing(season)

@@ -1,0 +1,151 @@
+"""Which parameters matter: local elasticities by autodiff, and global Sobol indices."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import xarray as xr
+from jaxtyping import Array, Float
+
+from jaxtree.declare import get_parameter, parameters
+from jaxtree.ensemble.designs import from_unit_cube, unit_cube
+from jaxtree.ensemble.member import Experiment, Summary
+from jaxtree.ensemble.sweep import sweep
+from jaxtree.errors import InputError, SolveError
+from jaxtree.models.base import Model
+from jaxtree.solve.forcing import Forcing
+from jaxtree.solve.simulate import TOLERANCE
+
+_RESAMPLES = 400
+
+
+def elasticities(
+    model: Model,
+    forcing: Forcing | None,
+    names: Iterable[str] | None = None,
+    *,
+    summary: Summary | None = None,
+    days: float | None = None,
+    every: float = 0.5,
+    tolerance: float = TOLERANCE,
+) -> xr.Dataset:
+    """The percent change in each result for a one-percent change in each parameter.
+
+    `names` defaults to every single-valued parameter that is not zero. The other arguments are
+    those of `sweep`.
+
+    Returns:
+        `elasticity` and `value` of each summary, and `series`: the change in each output over time,
+        as a share of that output's mean size, since many outputs pass through zero.
+    """
+    if names is None:
+        names = [
+            name for name, p in parameters(model).items() if p.value.ndim == 0 and p.value != 0
+        ]
+    names = list(names)
+    if arrays := [name for name in names if get_parameter(model, name).ndim]:
+        raise InputError(f"{arrays[0]} has several values. Differentiate it with jax.jacfwd.")
+    experiment = Experiment.of(names, forcing, summary, days, every, tolerance, whole_run=True)
+    centre = jnp.stack([get_parameter(model, name) for name in names])
+    slopes, (result, values) = _slopes(experiment, centre, model, forcing)
+    if result is not None:
+        result.raise_for_status()
+
+    kept = [name for name in values if not name.startswith("balance_error")]
+    value = np.array([values[name] for name in kept])
+    change = np.array([slopes[0][name] for name in kept])
+    elasticity = change / np.where(value == 0, np.nan, value)[:, None]
+    dataset = xr.Dataset(
+        {"elasticity": (("summary", "parameter"), elasticity), "value": ("summary", value)},
+        {"summary": kept, "parameter": names},
+    )
+    if result is None:
+        return dataset
+    outputs = [name for name in result.series if name != "balance_error"]
+    series = [slopes[1][name].T / (np.abs(result[name]).mean() or np.nan) for name in outputs]
+    dataset["series"] = (("output", "parameter", "hours"), np.array(series))
+    return dataset.assign_coords(
+        output=outputs, hours=("hours", np.asarray(result.hours), {"units": "h"})
+    )
+
+
+@eqx.filter_jit
+def _slopes(experiment: Experiment, centre: Array, model: Model, forcing: Forcing | None) -> Any:
+    def run(factors: Array) -> Any:
+        result, values = experiment.run(centre * factors, model, forcing)
+        series = None if result is None else result.series
+        return (values, series), (eqx.filter(result, eqx.is_array), values)
+
+    return jax.jacfwd(run, has_aux=True)(jnp.ones_like(centre))
+
+
+def sobol_indices(
+    model: Model,
+    forcing: Forcing | None,
+    ranges: Mapping[str, Any],
+    *,
+    samples: int = 512,
+    seed: int = 0,
+    **options: Any,
+) -> xr.Dataset:
+    """The share of each summary's variance that each parameter causes, alone and in all.
+
+    It takes `samples` × (parameters + 2) runs, with the estimators of Saltelli et al. (2010) and
+    95% bootstrap intervals. A sample with a failed run is left out and counted in `failed_samples`.
+
+    Args:
+        ranges: from names to `(low, high)`, `(low, high, "log")` or `None` for the declared bounds.
+        **options: those of `sweep`.
+
+    Returns:
+        `first` and `total`, each with `_lower` and `_upper`, over `summary` and `parameter`.
+    """
+    count = len(ranges)
+    if not count:
+        raise InputError("Nothing is varied. Name at least one parameter.")
+    cube = unit_cube("sobol", samples, 2 * count, seed)
+    a, b = cube[:, :count], cube[:, count:]
+    mixed = [np.where(np.arange(count) == i, b, a) for i in range(count)]
+    rows = from_unit_cube(model, ranges, np.concatenate([a, b, *mixed]))
+    runs = sweep(model, forcing, pd.DataFrame(rows, columns=list(ranges)), **options)
+
+    names = [
+        str(n) for n in runs.data_vars if n != "status" and not str(n).startswith("balance_error")
+    ]
+    complete = (runs["status"].to_numpy() == "ok").reshape(count + 2, samples).all(axis=0)
+    if complete.sum() < max(samples / 2, 2):
+        raise SolveError(
+            f"Only {complete.sum()} of {samples} samples ran through. Narrow the ranges."
+        )
+    values = np.array([runs[name] for name in names]).reshape(len(names), count + 2, samples)
+    values = values[..., complete]
+    draws = np.random.default_rng(seed).integers(
+        values.shape[-1], size=(_RESAMPLES, values.shape[-1])
+    )
+    lower, upper = np.percentile(
+        [_indices(values[..., draw]) for draw in draws], [2.5, 97.5], axis=0
+    )
+    variables = {
+        kind + suffix: (("summary", "parameter"), numbers[i])
+        for i, kind in enumerate(("first", "total"))
+        for suffix, numbers in (("", _indices(values)), ("_lower", lower), ("_upper", upper))
+    }
+    about = {"samples": samples, "failed_samples": int((~complete).sum())}
+    return xr.Dataset(variables, {"summary": names, "parameter": list(ranges)}, about)
+
+
+def _indices(
+    values: Float[np.ndarray, "summaries 2+n samples"],
+) -> Float[np.ndarray, "2 summaries n"]:
+    mean = values[:, :2].mean(axis=(1, 2), keepdims=True)
+    a, b, mixed = np.split(values - mean, [1, 2], axis=1)
+    variance = values[:, :2].var(axis=(1, 2))[:, None]
+    # A summary that varies only by rounding has no variance to share out.
+    variance = np.where(variance > (1e-9 * mean[..., 0]) ** 2, variance, np.nan)
+    return (
+        np.array([(b * (mixed - a)).mean(axis=2), ((a - mixed) ** 2).mean(axis=2) / 2]) / variance
+    )
