@@ -29,7 +29,7 @@ class Wave(eqx.Module):
         count = len(samples)
         spectrum = jnp.fft.rfft(samples) / count
         paired = 2 * jnp.arange(1, len(spectrum)) < count
-        return cls(spectrum[0].real, spectrum[1:] * jnp.where(paired, 2.0, 1.0), period)
+        return cls(spectrum[0].real, spectrum[1:] * jnp.where(paired, 2.0, 1.0), as_float(period))
 
     @property
     def frequencies(self) -> Float[Array, " harmonics"]:
@@ -41,6 +41,7 @@ class Wave(eqx.Module):
         """Of the first harmonic."""
         return jnp.abs(self.harmonics[0])
 
+    @eqx.filter_jit
     def extremes(self) -> tuple[Scalar, Scalar]:
         """The least and the greatest value, to a few millionths of the swing."""
         count = 1024 * len(self.harmonics)
@@ -88,16 +89,17 @@ def periodic_solution(
     harmonics do not overflow.
     """
     height = as_float(height)
-    top, depth, stem, soil = (
-        model.height,
-        model.soil_depth,
-        model.stem_conductance,
-        model.soil_conductance,
-    )
     require(
-        (height >= -depth) & (height <= top),
+        (height >= -model.soil_depth) & (height <= model.height),
         "The height must lie between -soil_depth and the stem's height.",
     )
+    return _solve(model, transpiration, height)
+
+
+@eqx.filter_jit
+def _solve(model: DiffusionModel, transpiration: Wave, height: Scalar) -> tuple[Wave, Wave]:
+    top, depth = model.height, model.soil_depth
+    stem, soil = model.stem_conductance, model.soil_conductance
     omega = 1j * transpiration.frequencies
     q = jnp.sqrt(omega * model.stem_capacitance / stem)
     s = jnp.sqrt(omega / (SECONDS_PER_HOUR * model.soil_diffusivity))
