@@ -28,21 +28,24 @@ def plot(result: Result, *names: str) -> Figure:
         raise InputError(f"plot takes the Result of simulate, not a {type(result).__name__}.")
     table = to_dataframe(result)
     groups = _grouped(result, names) if names else _overview(result)
-    in_days = table["hours"].max() - table["hours"].min() > 96
-    times = instants(table["time"]) if "time" in table else table["hours"] / (24 if in_days else 1)
+    # A failed run has no values after its failure, which is the part to look at closely.
+    reached = max(np.isfinite(np.asarray(result["storage_change"])).sum(), 2)
+    in_days = np.ptp(table["hours"][:reached].to_numpy()) > 96
+    elapsed = table["hours"].to_numpy() / (24 if in_days else 1)
+    times = instants(table["time"]) if "time" in table else elapsed
 
     figure = figures.new_figure(0.9 + 1.8 * max(len(groups), 1.6))
     panels = figures.grid(figure, len(groups), sharex=True)[:, 0]
     for panel, group in zip(panels, groups, strict=True):
         if group[0] in result.profiles:
-            _draw_profile(panel, result, np.asarray(times), group[0])
+            _draw_profile(panel, result, times, group[0])
         else:
-            _draw_series(panel, result, np.asarray(times), group)
+            _draw_series(panel, result, times, group)
     if "time" in table:
-        date_axis(panels[-1], table["time"])
+        date_axis(panels[-1], table["time"][:reached])
     else:
         panels[-1].set_xlabel(f"Time since the start ({'days' if in_days else 'h'})")
-    panels[-1].set_xlim(times.min(), times.max())
+    panels[-1].set_xlim(times[0], times[reached - 1])
     figure.align_ylabels(panels)
     if not result.ok:
         figures.caption(figure, result.describe())
@@ -52,7 +55,9 @@ def plot(result: Result, *names: str) -> Figure:
 def _overview(result: Result) -> list[list[str]]:
     """The names in each panel. Rain has its own, since it would dwarf the flows in the tree."""
     inside = [name for name in _THROUGH_THE_TREE if name in result.totals]
-    outside = [name for name in result.totals if name not in inside and np.any(result[name])]
+    boundary = (*result.model.inflows, *result.model.outflows)
+    flows = [name for name in result.totals if name in boundary or name not in OUTPUTS]
+    outside = [name for name in flows if name not in inside and np.any(result[name])]
     states = [name for name in result.series if name not in result.totals]
     potentials = [name for name in states if _unit(result, name) == "MPa"]
     own = [name for name in states if name not in OUTPUTS and name not in potentials]

@@ -160,7 +160,7 @@ def _draw_map(panel: Axes, summary: _Summary, x: _Varied, y: _Varied, gridded: b
         drawn: Any = panel.scatter(x.values, y.values, size, summary.values, linewidths=0)
         (mark,) = panel.plot(x.values[failed], y.values[failed], label="failed", **_FAILED)
     else:
-        most = 1000 if gridded else int(np.sqrt(len(failed) / 10))
+        most = 1000 if gridded else int(np.sqrt(len(failed) / 30))
         (across, column), (up, row) = x.classes(most), y.classes(most)
         cell, shape = row * len(across) + column, (len(up), len(across))
 
@@ -187,7 +187,8 @@ def _draw_map(panel: Axes, summary: _Summary, x: _Varied, y: _Varied, gridded: b
 
 def _margins(varied: list[_Varied], summary: _Summary) -> Figure:
     figure, panels = figures.small_multiples(len(varied), 3, 2.8, sharey=True)
-    count, key = len(summary.values), {}
+    count, strips = len(summary.values), []
+    key: dict[str, Any] = {}
     for panel, x in zip(panels, varied, strict=True):
         # Every class needs enough members for its outer quantiles to mean something.
         middles, classes = x.classes(int(np.clip(count // 25, 6, _CLASSES)))
@@ -201,18 +202,16 @@ def _margins(varied: list[_Varied], summary: _Summary) -> Figure:
         )
         if summary.failed.any():
             shares = 100 * pd.Series(summary.failed).groupby(classes).mean()
-            key["share that failed"] = _draw_failures(panel, middles[shares.index], shares)
+            strips.append(figures.style(panel.inset_axes((0, 1.08, 1, 0.2), sharex=panel)))
+            (key["share that failed"],) = strips[-1].plot(
+                middles[shares.index], shares.to_numpy(), "x-", color=VERMILION, markersize=3
+            )
         x.put_on(panel, "x")
+    highest = max((strip.get_ylim()[1] for strip in strips), default=0)
+    for strip in strips:
+        strip.set_ylim(0, 1.05 * highest)
+        strip.set_ylabel("Failed\n(%)", fontsize="small")
+        strip.tick_params(labelbottom=False)
     figure.supylabel(summary.label, fontsize="medium")
     figures.legend(figure, key)
     return figure
-
-
-def _draw_failures(panel: Axes, middles: np.ndarray, shares: pd.Series) -> Any:
-    """The percentage that failed in each class, as a strip on top of a panel."""
-    strip = figures.style(panel.inset_axes((0, 1.06, 1, 0.2), sharex=panel))
-    (line,) = strip.plot(middles, shares.to_numpy(), color=VERMILION, marker="x", markersize=3)
-    strip.tick_params(labelbottom=False)
-    strip.set_ylim(0, 1.15 * shares.max())
-    strip.set_ylabel("Failed\n(%)", fontsize="small")
-    return line

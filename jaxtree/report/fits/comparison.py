@@ -37,10 +37,10 @@ class _Record(NamedTuple):
 
 def plot_fit(fitted: SeasonFit, trees: Trees = None) -> Figure:
     """Each tree's sap flow over time with its 95% band, and against the 1:1 line with R²."""
+    ids, scores = selection.chosen(fitted, trees), fitted.scores.set_index("tree")
     records = [
-        _Record(tree, "sap_flow", "kg h-1", selection.sap_flow(fitted, tree), scores)
-        for tree in selection.chosen(fitted, trees)
-        for scores in [fitted.scores[fitted.scores["tree"] == tree]]
+        _Record(tree, "sap_flow", "kg h-1", selection.sap_flow(fitted, tree), scores.loc[[tree]])
+        for tree in ids
     ]
     return _compare(fitted, records)
 
@@ -93,7 +93,7 @@ def sensor_name(sensor: str) -> str:
 
 
 def _compare(fitted: SeasonFit, records: list[_Record]) -> Figure:
-    figure = figures.new_figure(0.8 + len(records) * (2.2 if len(records) < 4 else 1.6))
+    figure = figures.new_figure(0.8 + len(records) * (2.2 if len(records) < 4 else 1.7))
     panels = figures.grid(figure, len(records), 2, width_ratios=(4.4, 1))
     key: dict[str, Any] = {}
     dots: dict[str, Any] = {}
@@ -106,15 +106,14 @@ def _compare(fitted: SeasonFit, records: list[_Record]) -> Figure:
             date_axis(over_time, times)
             margin = np.timedelta64(2, "h")
             over_time.set_xlim(instants(times).min() - margin, instants(times).max() + margin)
-        for name, dot in _draw_scatter(one_to_one, record).items():
-            dots[f"{name} values"] = dot
+        dots |= _draw_scatter(one_to_one, record)
         figures.title(over_time, figures.shortened(record.tree, 40))
         figures.title(over_time, _skill(record.scores), "right")
         label = figures.axis_label(sensor_name(record.sensor), record.unit, "\n")
         over_time.set_ylabel(label, fontsize="small")
         one_to_one.set_ylabel(figures.axis_label("Simulated", record.unit), fontsize="small")
         one_to_one.set_xlabel(figures.axis_label("Observed", record.unit), fontsize="small")
-    figures.legend(figure, key | dots, ncols=7, columnspacing=1.2, handletextpad=0.4)
+    figures.legend(figure, key | dots, ncols=8, columnspacing=1, handletextpad=0.4)
     return figure
 
 
@@ -157,7 +156,7 @@ def _draw_scatter(panel: Axes, record: _Record) -> dict[str, Any]:
     panel.plot(limits, limits, color=INK, linewidth=0.7)
     panel.set(xlim=limits, ylim=limits)
     for axis in (panel.xaxis, panel.yaxis):
-        axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     return key
 
 

@@ -31,10 +31,12 @@ def plot_parameters(fitted: SeasonFit, trees: Trees = None) -> Figure:
     table = fitted.parameters[fitted.parameters["tree"].isin(ids)]
     table = table.assign(row=table["tree"].map(ids.index))
     groups = table.groupby("name", sort=False)
-    figure, panels = figures.small_multiples(len(groups), 4, 0.9 + 0.14 * len(ids))
+    figure, panels = figures.small_multiples(len(groups), 3, 1.0 + 0.14 * len(ids))
+    figure.set_layout_engine("constrained", h_pad=0.09)
     for panel, (name, rows) in zip(panels, groups, strict=True):
         _draw_intervals(panel, rows)
-        panel.set_title(figures.literal(figures.shortened(name, 32)), fontsize="small", y=1)
+        heading = figures.literal(figures.shortened(name, 32))
+        panel.set_title(heading, fontsize="small", fontweight="bold", y=1)
         unit = figures.typeset(rows["unit"].iloc[0]) or "dimensionless"
         panel.set_xlabel(figures.literal(unit), fontsize="small")
         panel.set(ylim=(len(ids) - 0.4, -0.6), yticks=[])
@@ -61,7 +63,7 @@ def plot_correlations(fitted: SeasonFit, tree: str | None = None) -> Figure:
     side = min(3.5 + 0.35 * len(names), 12.0)
     figure = figures.new_figure(side - 0.6, side + 0.8)
     panel = figures.grid(figure, 1)[0, 0]
-    image = panel.imshow(below, cmap="RdBu_r", vmin=-1, vmax=1)
+    image = panel.imshow(below, cmap="RdBu_r", aspect="auto", vmin=-1, vmax=1)
     panel.set_xticks(range(len(below)), names[:-1], rotation=40, ha="right", rotation_mode="anchor")
     panel.set_yticks(range(len(below)), names[1:])
     panel.grid(False)

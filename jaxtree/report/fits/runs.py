@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
+import equinox as eqx
 import numpy as np
 import pandas as pd
 
@@ -30,8 +31,15 @@ class Water(NamedTuple):
     storage_change: float
     error: float
 
+    @property
+    def share(self) -> float:
+        """The share of the season's transpiration that came from storage."""
+        lost = self.days["transpiration"].sum()
+        return self.days["used"].sum() / lost if lost > 0 else np.nan
+
 
 _KEPT: WeakKeyDictionary[SeasonFit, dict[str, Water | str]] = WeakKeyDictionary()
+_storage_use = eqx.filter_jit(daily_storage_use)  # or each of its operations compiles alone
 
 
 def water(fitted: SeasonFit, trees: Iterable[str]) -> tuple[dict[str, Water], dict[str, str]]:
@@ -59,12 +67,14 @@ def _run(fitted: SeasonFit, tree: str) -> Water | str:
         return result.describe()
     hours = np.asarray(result.hours, dtype=float)
     totals = {name: np.asarray(total) for name, total in result.totals.items()}
-    use = {name: np.asarray(daily) for name, daily in daily_storage_use(result)._asdict().items()}
-    noons = season.start + pd.to_timedelta(np.arange(len(use["used"])) + 0.5, unit="D")
+    count = (season.end - season.start).days
+    use = _storage_use(result, count)._asdict()
+    noons = season.start + pd.to_timedelta(np.arange(count) + 0.5, unit="D")
     middles = season.start + pd.to_timedelta((hours[1:] + hours[:-1]) / 2, unit="h").round("s")
+    days = pd.DataFrame({name: np.asarray(daily) for name, daily in use.items()}, index=noons)
     drawn = np.diff(totals["transpiration"] - totals["uptake"])
     return Water(
-        days=pd.DataFrame(use, index=noons),
+        days=days.assign(share=days["share"].where(days["transpiration"] > 0)),
         release=pd.Series(drawn / np.diff(hours), index=middles),
         inflows={name: float(totals[name][-1]) for name in model.inflows if name in totals},
         outflows={name: float(totals[name][-1]) for name in model.outflows if name in totals},

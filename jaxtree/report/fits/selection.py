@@ -13,7 +13,7 @@ from jaxtree.sites.season_fit import SeasonFit
 
 Trees = str | Iterable[str] | None
 
-SPLITS = {"train": "fitted", "test": "held out"}
+SPLITS = {"train": "training", "test": "held out"}
 SPLIT_COLOURS = {"train": BLUE, "test": VERMILION}
 _HELD_OUT = "#FCEFE3"
 
@@ -35,12 +35,9 @@ def chosen(fitted: SeasonFit, trees: Trees) -> list[str]:
 
 
 def short_names(fitted: SeasonFit) -> dict[str, str]:
-    """Each tree's id without the words that all begin with, such as the code of their site."""
+    """Each tree's id, shortened to fit a small panel unless two would then look alike."""
     ids = list(fitted.fits)
-    stems = [ids[0][: i + 1] for i, letter in enumerate(ids[0][:-1]) if letter == "_"]
-    shared = [stem for stem in stems if all(tree.startswith(stem) for tree in ids)]
-    cut = len(shared[-1]) if shared and len(ids) > 1 and max(map(len, ids)) > 14 else 0
-    names = {tree: shortened(f"…{tree[cut:]}" if cut else tree) for tree in ids}
+    names = {tree: shortened(tree, 24) for tree in ids}
     return names if len(set(names.values())) == len(ids) else {tree: tree for tree in ids}
 
 
@@ -68,4 +65,6 @@ def season_axis(panel: Axes, fitted: SeasonFit, labelled: bool = True) -> dict[s
     panel.set_xlim(*instants([season.start, season.end]))
     if split is None:
         return {}
-    return {"held out": panel.axvspan(*instants([split, season.end]), color=_HELD_OUT, zorder=0)}
+    return {
+        "held-out period": panel.axvspan(*instants([split, season.end]), color=_HELD_OUT, zorder=0)
+    }

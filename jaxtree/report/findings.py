@@ -1,0 +1,86 @@
+"""What a report says first: its headline figures, and reasons for caution."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import pandas as pd
+
+from jaxtree.data.wording import counted, listing
+from jaxtree.report.fits.runs import Water
+from jaxtree.report.fits.selection import held_out_from
+from jaxtree.report.page_tables import number
+from jaxtree.sites.season_fit import SeasonFit
+
+
+class Headline(NamedTuple):
+    value: str
+    meaning: str
+
+
+def headlines(fitted: SeasonFit, water: Mapping[str, Water]) -> list[Headline]:
+    scores = _deciding_scores(fitted).dropna(subset="r2")
+    period = "training" if held_out_from(fitted) is None else "held-out"
+    found = []
+    if len(scores):
+        median = _median_of(len(scores), fitted)
+        found.append(Headline(number(scores["r2"].median(), ".2f"), f"{period} R²{median}"))
+        wins = counted((scores["r2"] > scores["baseline_r2"]).sum(), "tree")
+        meaning = "for a lagged regression" + f", which the model beats on {wins}" * (
+            len(scores) > 1
+        )
+        found.append(Headline(number(scores["baseline_r2"].median(), ".2f"), meaning))
+    identified = fitted.parameters.groupby("tree")["identified"].agg(["sum", "size"]).median()
+    meaning = "parameters identified" + _median_of(len(fitted.fits), fitted)
+    found.append(Headline(f"{identified['sum']:g} of {identified['size']:g}", meaning))
+    shares = pd.Series([own.share for own in water.values()], dtype=float).dropna()
+    if len(shares):
+        meaning = "of transpiration drawn from storage" + _median_of(len(shares), fitted)
+        found.append(Headline(f"{shares.median():.0%}", meaning))
+    return found
+
+
+def cautions(fitted: SeasonFit, failed_runs: Mapping[str, str]) -> list[str]:
+    scores, tested = _deciding_scores(fitted), held_out_from(fitted) is not None
+    period = "held-out" if tested else "training"
+    trees = {
+        f"No {period} score": scores["tree"][scores["r2"].isna()],
+        f"Worse than the regression in the {period} period": scores["tree"][
+            scores["r2"] < scores["baseline_r2"]
+        ],
+        "Still improving when the search ended": [
+            tree for tree, fit in fitted.fits.items() if not fit.converged
+        ],
+        "The fitted model fails before the season ends": list(failed_runs),
+        "Not fitted": list(fitted.skipped),
+    }
+    found = [] if tested else ["Nothing was held out, so the scores do not test prediction."]
+    found += [f"{what}: {listing(ids)}." for what, ids in trees.items() if len(ids)]
+    if bound := list(fitted.parameters["name"][fitted.parameters["on_bound"]].unique()):
+        found.append(f"Some estimates are on a bound: {listing(bound)}.")
+    for note, details in outline(fitted.season.notes):
+        source = note.partition(": ")[0]
+        found += [f"{source}: {line}" for line in details if line.startswith("Warning")]
+        found += [note] * note.startswith("Warning")
+    return found
+
+
+def outline(notes: Iterable[str]) -> list[tuple[str, list[str]]]:
+    """Each of the reader's notes, with the indented ones that follow it."""
+    found: list[tuple[str, list[str]]] = []
+    for note in notes:
+        if note.startswith(" ") and found:
+            found[-1][1].append(note.strip())
+        else:
+            found.append((note.strip(), []))
+    return found
+
+
+def _deciding_scores(fitted: SeasonFit) -> pd.DataFrame:
+    split = "train" if held_out_from(fitted) is None else "test"
+    return fitted.scores[fitted.scores["split"] == split]
+
+
+def _median_of(count: int, fitted: SeasonFit) -> str:
+    if count < len(fitted.fits):
+        return f", median of the {count} of {len(fitted.fits)} trees that have one"
+    return f", median of {count} trees" * (count > 1)

@@ -1,0 +1,181 @@
+"""The report's tables, with every cell as plain text."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from jaxtree.declare import parameters as declared
+from jaxtree.inference.space import CLOCK_OFFSET
+from jaxtree.report.figures import typeset
+from jaxtree.report.fits.comparison import sensor_name
+from jaxtree.report.fits.runs import Water
+from jaxtree.report.fits.selection import SPLITS
+from jaxtree.sites.season_fit import SeasonFit
+from jaxtree.sites.tables import correlations
+
+STRONG = 0.8
+
+
+class Table(NamedTuple):
+    """Rows of text.
+
+    Attributes:
+        words: the columns that hold words, and not numbers.
+        groups: headings above the columns, each with the number that it spans.
+        foot: a row that sums up the others.
+    """
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    words: Sequence[int] = (0,)
+    groups: Sequence[tuple[str, int]] = ()
+    foot: Sequence[str] = ()
+
+
+def number(value: float, form: str | None = None) -> str:
+    """By default three significant digits, but never fewer than the whole part; a dash if NaN."""
+    if not math.isfinite(value):
+        return "–"
+    form = form or (",.0f" if 99.95 <= abs(value) < 1e9 else "#.3g" if value else "g")
+    return format(value, f"z{form}").replace("-", "−")
+
+
+def scores(fitted: SeasonFit) -> Table:
+    columns = {
+        "r2": ("R²", ".3f"),
+        "baseline_r2": ("Regression R²", ".3f"),
+        "rmse": ("RMSE", None),
+        "bias": ("Bias", None),
+        "n": ("n", ",.0f"),
+    }
+    splits = [split for split in ("test", "train") if (fitted.scores["split"] == split).any()]
+    wide = fitted.scores.pivot(index="tree", columns="split").loc[list(fitted.fits)]
+
+    def cells(row: pd.Series) -> list[str]:
+        return [number(row[key, s], form) for s in splits for key, (_, form) in columns.items()]
+
+    return Table(
+        ["Tree", *(name for _ in splits for name, _ in columns.values())],
+        [[str(tree), *cells(row)] for tree, row in wide.iterrows()],
+        groups=[("", 1), *((SPLITS[split].capitalize(), len(columns)) for split in splits)],
+        foot=["Median", *cells(wide.median())] if len(wide) > 1 else (),
+    )
+
+
+def sensor_scores(fitted: SeasonFit) -> Table:
+    rows = [
+        [
+            row.tree,
+            sensor_name(row.sensor),
+            SPLITS[row.split],
+            number(row.r2, ".3f"),
+            number(row.rmse),
+            number(row.bias),
+            typeset(row.unit),
+            f"{row.n:,}",
+        ]
+        for row in fitted.sensor_scores.itertuples()
+    ]
+    return Table(["Tree", "Sensor", "Data", "R²", "RMSE", "Bias", "Unit", "n"], rows, (0, 1, 2, 6))
+
+
+def parameters(fitted: SeasonFit) -> Table:
+    """Each parameter over all the trees."""
+    meanings = _meanings(fitted)
+    rows = [
+        [
+            str(name),
+            number(own["estimate"].median()),
+            f"{number(own['estimate'].min())} to {number(own['estimate'].max())}",
+            typeset(own["unit"].iloc[0]),
+            f"{own['identified'].sum()} of {len(own)}",
+            str(own["on_bound"].sum()),
+            meanings.get(str(name), ""),
+        ]
+        for name, own in fitted.parameters.groupby("name", sort=False)
+    ]
+    header = [
+        "Parameter",
+        "Median",
+        "Range of trees",
+        "Unit",
+        "Identified",
+        "On a bound",
+        "Meaning",
+    ]
+    return Table(header, rows, (0, 3, 6))
+
+
+def estimates(fitted: SeasonFit, tree: str) -> Table:
+    meanings = _meanings(fitted)
+    rows = [
+        [
+            name,
+            number(found.value),
+            f"{number(found.lower)} to {number(found.upper)}",
+            typeset(found.unit),
+            ", ".join(
+                ["not identified"] * (not found.identified) + ["on a bound"] * found.on_bound
+            ),
+            meanings.get(name, ""),
+        ]
+        for name, found in fitted.fits[tree].estimates.items()
+    ]
+    return Table(
+        ["Parameter", "Estimate", "95% interval", "Unit", "Flags", "Meaning"], rows, (0, 3, 4, 5)
+    )
+
+
+def strong_correlations(fitted: SeasonFit) -> Table:
+    """The pairs that are strongly correlated in any tree, the commonest first."""
+    pairs = correlations(fitted.fits)
+    strong = pairs[pairs["correlation"].abs() >= STRONG].groupby(["name", "other"])["correlation"]
+    rows = [
+        [
+            *pair,
+            " to ".join(dict.fromkeys(number(end, ".2f") for end in (own.min(), own.max()))),
+            f"{len(own)} of {len(fitted.fits)}",
+        ]
+        for pair, own in sorted(strong, key=lambda item: (-len(item[1]), -item[1].abs().max()))
+    ]
+    return Table(["Parameter", "With", "Correlation", "Trees"], rows, (0, 1))
+
+
+def storage_use(water: Mapping[str, Water]) -> Table:
+    rows = [
+        [
+            tree,
+            number(own.days["transpiration"].mean()),
+            number(own.days["used"].mean()),
+            number(own.days["used"].max()),
+            number(100 * own.share, ".1f"),
+        ]
+        for tree, own in water.items()
+    ]
+    header = ["Transpiration (kg d⁻¹)", "From storage (kg d⁻¹)", "Most in a day (kg)", "Share (%)"]
+    return Table(["Tree", *header], rows)
+
+
+def water_balance(water: Mapping[str, Water]) -> Table:
+    if not water:
+        return Table((), ())
+    first = next(iter(water.values()))
+    flows = [name.replace("_", " ").capitalize() for name in (*first.inflows, *first.outflows)]
+    rows = [
+        [
+            tree,
+            *map(number, (*own.inflows.values(), *own.outflows.values(), own.storage_change)),
+            number(own.error, ".0e"),
+        ]
+        for tree, own in water.items()
+    ]
+    groups = [("", 1), ("In", len(first.inflows)), ("Out", len(first.outflows)), ("", 2)]
+    return Table(["Tree", *flows, "Storage change", "Error"], rows, groups=groups)
+
+
+def _meanings(fitted: SeasonFit) -> dict[str, str]:
+    model = next(iter(fitted.fits.values())).model
+    meanings = {name: found.declaration.doc for name, found in declared(model).items()}
+    return meanings | {CLOCK_OFFSET: "time by which the weather's clock is ahead of the sensors'"}

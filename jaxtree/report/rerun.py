@@ -1,0 +1,42 @@
+"""The Python call that repeats a fit, as far as its result records it."""
+
+import pandas as pd
+
+from jaxtree.report.fits.selection import held_out_from
+from jaxtree.sites.season_fit import SeasonFit
+
+
+def python_call(fitted: SeasonFit) -> str:
+    season, split = fitted.season, held_out_from(fitted)
+    paths = [str(path) for path in season.paths]
+    reading = [
+        repr(paths[0] if len(paths) == 1 else paths) if paths else "table",
+        f"start={season.start.isoformat()!r}",
+        f"end={season.end.isoformat()!r}",
+        f"step='{season.step / pd.Timedelta(minutes=1):g}min'",
+    ]
+    fitting = ["season", repr(fitted.kind)]
+    if split is not None:
+        steps = len(season.weather)
+        fitting.append(f"holdout={_shortest_share((season.end - split) // season.step, steps)}")
+    if season.trees.keys() != {*fitted.fits, *fitted.skipped}:
+        fitting.append(f"trees={[*fitted.fits, *fitted.skipped]!r}")
+    if fitted.hybrid:
+        fitting.append("hybrid=True")
+    # A sensor is tested during the training period only if it was kept out of the fit.
+    early = fitted.sensors[fitted.sensors["time"] < (season.end if split is None else split)]
+    if unfitted := {name.split()[0] for name in early["sensor"][early["split"] == "test"]}:
+        fitting.append(f"unfitted={sorted(unfitted)!r}")
+    arguments = "".join(f"    {argument},\n" for argument in reading)
+    return (
+        "import jax\nimport jaxtree\n\n"
+        "jax.config.update('jax_enable_x64', True)\n"
+        f"season = jaxtree.read_season(\n{arguments})\n"
+        f"fitted = jaxtree.fit_season({', '.join(fitting)})"
+    )
+
+
+def _shortest_share(held: int, steps: int) -> float:
+    """The roundest share that holds out exactly `held` of the steps."""
+    shares = (round(held / steps, digits) for digits in range(1, 17))
+    return next(share for share in shares if round(steps * (1 - share)) == steps - held)
