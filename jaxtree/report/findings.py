@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxtree.data.wording import counted, listing
 from jaxtree.report.fits.runs import Water
-from jaxtree.report.fits.selection import held_out_from
+from jaxtree.report.fits.selection import held_out_from, sap_flow, scored
 from jaxtree.report.page_tables import number
 from jaxtree.sites.season_fit import SeasonFit
 
@@ -62,6 +62,15 @@ def cautions(fitted: SeasonFit, failed_runs: Mapping[str, str]) -> list[str]:
         found += [f"{source}: {line}" for line in details if line.startswith("Warning")]
         found += [note] * note.startswith("Warning")
     return found
+
+
+def coverage(fitted: SeasonFit) -> str:
+    """The share of the scored sap flow that the 95% band does hold, in words."""
+    rows = scored(pd.concat(sap_flow(fitted, tree) for tree in fitted.fits))
+    inside = rows["observed"].between(rows["lower"], rows["upper"])
+    shares = inside.groupby(rows["split"], sort=False).mean()
+    words = {"train": "in training", "test": "of those held out"}
+    return " and ".join(f"{share:.0%} {words[split]}" for split, share in shares.items())
 
 
 def outline(notes: Iterable[str]) -> list[tuple[str, list[str]]]:

@@ -22,7 +22,7 @@ from jaxtree.report.fits import runs, selection
 from jaxtree.report.rerun import python_call
 from jaxtree.sites.season_fit import SeasonFit
 
-_TREES_A_PICTURE = 12
+_LARGEST_WEBP = 16383  # pixels a side
 _MODELS = {"rc": "RC storage model", "stem": "Stem model", "tree": "Whole-tree model"}
 
 
@@ -48,12 +48,9 @@ def write_report(fitted: SeasonFit, path: PathLike, *, command: str | None = Non
         raise InputError(f"The report is a web page, which {path} is not. End its name in .html.")
     water, failed_runs = runs.water(fitted, ids)
 
-    def in_parts(plot: Callable[..., Figure], trees: Sequence[str] = ids) -> list[Picture]:
-        parts = [trees[i : i + _TREES_A_PICTURE] for i in range(0, len(trees), _TREES_A_PICTURE)]
+    def pictures(plot: Callable[..., Figure], trees: Sequence[str], most: int) -> list[Picture]:
+        parts = [trees[first : first + most] for first in range(0, len(trees), most)]
         return [_picture(plot(fitted, part), part) for part in parts]
-
-    def together(plot: Callable[..., Figure], trees: Sequence[str] = ids) -> list[Picture]:
-        return [_picture(plot(fitted, trees), trees)] if trees else []
 
     correlated = len(ids) == 1 and len(fitted.fits[ids[0]].estimates) > 1
     templates = jinja2.Environment(
@@ -73,6 +70,7 @@ def write_report(fitted: SeasonFit, path: PathLike, *, command: str | None = Non
         held_out=selection.held_out_from(fitted),
         headlines=findings.headlines(fitted, water),
         cautions=findings.cautions(fitted, failed_runs),
+        coverage=findings.coverage(fitted),
         reading=findings.outline(season.notes),
         failed_runs=failed_runs,
         strong=page_tables.STRONG,
@@ -86,13 +84,13 @@ def write_report(fitted: SeasonFit, path: PathLike, *, command: str | None = Non
             "balance": page_tables.water_balance(water),
         },
         pictures={
-            "fit": in_parts(fits.plot_fit),
-            "day": in_parts(fits.plot_daily_course),
-            "residuals": together(fits.plot_residuals),
-            "sensors": in_parts(fits.plot_sensors, list(fitted.sensors["tree"].unique())),
-            "parameters": together(fits.plot_parameters),
-            "correlations": together(fits.plot_correlations, ids if correlated else []),
-            "storage": together(fits.plot_storage, list(water)),
+            "fit": pictures(fits.plot_fit, ids, most=12),
+            "day": pictures(fits.plot_daily_course, ids, most=12),
+            "residuals": pictures(fits.plot_residuals, ids, most=len(ids)),
+            "sensors": pictures(fits.plot_sensors, list(fitted.sensors["tree"].unique()), most=4),
+            "parameters": pictures(fits.plot_parameters, ids, most=40),
+            "correlations": pictures(fits.plot_correlations, ids if correlated else [], most=1),
+            "storage": pictures(fits.plot_storage, list(water), most=len(ids)),
         },
         command=command,
         call=python_call(fitted),
@@ -113,6 +111,7 @@ def _picture(figure: Figure, trees: Sequence[str]) -> Picture:
     canvas, image = FigureCanvasAgg(figure), io.BytesIO()
     canvas.draw()
     pixels = np.asarray(canvas.buffer_rgba())
-    imsave(image, pixels, format="webp", pil_kwargs={"quality": 88, "method": 1})
-    source = f"data:image/webp;base64,{base64.b64encode(image.getvalue()).decode()}"
+    kind = "webp" if max(pixels.shape) <= _LARGEST_WEBP else "png"
+    imsave(image, pixels, format=kind, pil_kwargs={"quality": 88, "method": 1})
+    source = f"data:image/{kind};base64,{base64.b64encode(image.getvalue()).decode()}"
     return Picture(source, pixels.shape[1], pixels.shape[0], trees)

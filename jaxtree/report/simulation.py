@@ -12,6 +12,7 @@ from jaxtree.report.clocks import date_axis, instants
 from jaxtree.solve.result import Result
 
 _THROUGH_THE_TREE = ("transpiration", "sap_flow", "uptake", "soil_supply")
+_USUAL_PROFILES = ["psi_profile", "psi_soil_profile"]
 _DASHES = ("-", "--", "-.", ":")
 _KINDS = {"MPa": "Water potential", "kg h-1": "Flow", "mm h-1": "Flow", "kg": "Water"}
 
@@ -61,7 +62,7 @@ def _overview(result: Result) -> list[list[str]]:
     states = [name for name in result.series if name not in result.totals]
     potentials = [name for name in states if _unit(result, name) == "MPa"]
     own = [name for name in states if name not in OUTPUTS and name not in potentials]
-    profiles = [name for name in ("psi_profile", "psi_soil_profile") if name in result.profiles]
+    profiles = [name for name in _USUAL_PROFILES if name in result.profiles]
     profiles += [name for name in result.profiles if name not in OUTPUTS]
     groups = [inside, outside, potentials, ["storage_change"], *_grouped(result, (*own, *profiles))]
     return [group for group in groups if group]

@@ -19,7 +19,8 @@ from jaxtree.report.figures import BLUE, VERMILION
 _MOST_LINES = 6
 _MOST_POINTS = 3000  # members that can still be told apart
 _CLASSES = 40
-_FAILED: dict[str, Any] = {"color": VERMILION, "marker": "x", "linestyle": "", "markersize": 5}
+_COVERED = "#BBBBBB"  # grey is in no part of the colour scale
+_CROSS: dict[str, Any] = {"marker": "x", "linestyle": "", "markersize": 5, "label": "failed"}
 
 
 class _Varied(NamedTuple):
@@ -135,30 +136,30 @@ def _draw_lines(panel: Axes, summary: _Summary, x: _Varied, by: _Varied | None =
         (line,) = panel.plot(along, summary.values[members], marker=marker, ms=4, color=colour)
         if by is not None:
             key[f"{by.levels[row]:.3g}"] = line
-        _mark_failed(panel, along[summary.failed[members]], row, None if by is None else colour)
+        _mark_failed(panel, along[summary.failed[members]], row, colour if by else VERMILION)
     x.put_on(panel, "x")
     panel.set_ylabel(summary.label)
     if summary.failed.any():
         panel.margins(y=0.06 + 0.04 * len(groups))
-        (key["failed"],) = panel.plot([], [], **_FAILED | ({"color": figures.INK} if by else {}))
+        (key["failed"],) = panel.plot([], [], color=figures.INK if by else VERMILION, **_CROSS)
     if key:
         figures.legend(panel, key, title=by and by.label, title_fontsize="small")
 
 
-def _mark_failed(panel: Axes, along: np.ndarray, row: int = 0, colour: Any = None) -> None:
+def _mark_failed(panel: Axes, along: np.ndarray, row: int, colour: Any) -> None:
     """Crosses along the foot of a panel, since a failed member has no value to stand at."""
     if len(along):
-        look = _FAILED | ({} if colour is None else {"color": colour})
         foot = np.full(len(along), 0.025 * (row + 1))
-        panel.plot(along, foot, transform=panel.get_xaxis_transform(), label="failed", **look)
+        panel.plot(along, foot, transform=panel.get_xaxis_transform(), color=colour, **_CROSS)
 
 
 def _draw_map(panel: Axes, summary: _Summary, x: _Varied, y: _Varied, gridded: bool) -> None:
-    failed, mark = summary.failed, None
+    failed = summary.failed
+    key: dict[str, Any] = {}
     if not gridded and len(failed) <= _MOST_POINTS:
         size = np.clip(20_000 / len(failed), 10, 50)
         drawn: Any = panel.scatter(x.values, y.values, size, summary.values, linewidths=0)
-        (mark,) = panel.plot(x.values[failed], y.values[failed], label="failed", **_FAILED)
+        (key["failed"],) = panel.plot(x.values[failed], y.values[failed], color=VERMILION, **_CROSS)
     else:
         most = 1000 if gridded else int(np.sqrt(len(failed) / 30))
         (across, column), (up, row) = x.classes(most), y.classes(most)
@@ -171,18 +172,16 @@ def _draw_map(panel: Axes, summary: _Summary, x: _Varied, y: _Varied, gridded: b
         edges = x.edges(across), y.edges(up)
         drawn = panel.pcolormesh(*edges, mean(summary.values), rasterized=True)
         if failed.any():
-            # Grey is in no part of the colour scale. One failure marks its cell, or a rare one
-            # would vanish in the mean.
+            # One failure marks its cell, or a rare one would vanish in the mean.
             lost = np.ma.masked_where(~(mean(failed) > 0), np.ones(shape))
-            panel.pcolormesh(*edges, lost, cmap=ListedColormap(["#BBBBBB"]), rasterized=True)
-            mark = Patch(color="#BBBBBB")
+            panel.pcolormesh(*edges, lost, cmap=ListedColormap([_COVERED]), rasterized=True)
+            key["failed" if gridded else "some members failed"] = Patch(color=_COVERED)
         panel.grid(False)
     x.put_on(panel, "x")
     y.put_on(panel, "y")
     panel.figure.colorbar(drawn, ax=panel, label=summary.label).ax.tick_params(labelsize="small")
     if failed.any():
-        label = "failed" if gridded or len(failed) <= _MOST_POINTS else "some members failed"
-        figures.legend(panel, {label: mark}, loc="lower right")
+        figures.legend(panel, key, loc="lower right")
 
 
 def _margins(varied: list[_Varied], summary: _Summary) -> Figure:

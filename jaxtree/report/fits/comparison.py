@@ -81,7 +81,8 @@ def plot_daily_course(fitted: SeasonFit, trees: Trees = None) -> Figure:
             )
         figures.title(panel, names[tree])
         hour_axis(panel, None)
-    figure.supxlabel(f"Hour of day ({clock})", fontsize="medium")
+    coarse = ". Steps of a day or more have no daily course" * (fitted.season.step.days > 0)
+    figure.supxlabel(f"Hour of day ({clock}){coarse}", fontsize="medium")
     figure.supylabel(figures.axis_label("Mean sap flow", "kg h-1"), fontsize="medium")
     figures.legend(figure, key)
     return figure

@@ -84,7 +84,7 @@ def _draw_intervals(panel: Axes, rows: pd.DataFrame) -> None:
     panel.hlines(rows["row"], rows["lower"], rows["upper"], colors=colours, linewidth=1.4)
     marked = (rows["identified"], ~rows["identified"], rows["on_bound"])
     for (name, mark), which in zip(_MARKS.items(), marked, strict=True):
-        look = {"linestyle": "", "markersize": 4.5, "label": name} | mark
+        look: dict[str, Any] = {"linestyle": "", "markersize": 4.5, "label": name, **mark}
         panel.plot(rows["estimate"][which].to_numpy(), rows["row"][which].to_numpy(), **look)
     low, high = rows["lower"].min(), rows["upper"].max()
     if 0 < _LOGARITHMIC * low < high:

@@ -27,6 +27,8 @@ def plot_storage(fitted: SeasonFit, trees: Trees = None) -> Figure:
     if failed:
         cause = next(iter(failed.values()))
         figures.caption(figure, f"Left out, because the run failed: {listing(failed)}. {cause}")
+    elif (fitted.season.end - fitted.season.start).days < 1:
+        figures.caption(figure, "The season is shorter than a day, so it has no daily totals.")
     if not found:
         return figure
 
