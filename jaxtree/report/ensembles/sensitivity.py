@@ -90,7 +90,8 @@ def _draw_elasticities(panel: Axes, dataset: xr.Dataset) -> None:
     values = dataset["elasticity"].to_numpy()
     colours = [BLUE if value >= 0 else VERMILION for value in values]
     bars = panel.barh(range(len(values)), values, 0.7, color=colours)
-    labels = [f"{value:z.2g}".replace("-", "−") if np.isfinite(value) else "" for value in values]
+    rounded = values.round(9)  # a parameter without effect would show its rounding error
+    labels = [f"{value:z.2g}".replace("-", "−") if np.isfinite(value) else "" for value in rounded]
     panel.bar_label(bars, labels, padding=3, fontsize="small")
     panel.use_sticky_edges = False
     panel.margins(x=0.15)
