@@ -2,6 +2,8 @@ from .data.drivers import season_forcing as season_forcing
 from .data.model_file import load_model as load_model
 from .data.model_file import save_model as save_model
 from .data.read import read as read
+from .data.record import Record as Record
+from .data.record import Season as Season
 from .data.results import to_dataframe as to_dataframe
 from .data.results import to_xarray as to_xarray
 from .data.season import read_season as read_season
@@ -21,6 +23,7 @@ from .inference.hybrid import fit_hybrid as fit_hybrid
 from .inference.inversion import invert as invert
 from .inference.observed import Observed as Observed
 from .inference.posterior import sample_posterior as sample_posterior
+from .methods.storage import daily_storage_use as daily_storage_use
 from .models.base import Model as Model
 from .models.base import State as State
 from .models.canopy import CanopyModel as CanopyModel

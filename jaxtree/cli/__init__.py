@@ -6,6 +6,7 @@ help. The modules import JAX and pandas only inside `run`, which keeps `--help` 
 
 import argparse
 import importlib
+import io
 import shlex
 import sys
 from collections.abc import Sequence
@@ -51,6 +52,9 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a terminal may not know ° or ψ
     argv = sys.argv[1:] if argv is None else argv
     arguments = build_parser().parse_args(argv)
     arguments.command_line = shlex.join(["jaxtree", *argv])

@@ -98,7 +98,6 @@ def sweep(
                 if unverified:
                     _verify(kept, part, run(first, first + min(lanes, len(part))))
                     unverified = False
-                bar.initial += len(part)  # so that the time left comes from real work alone
             else:
                 part[:] = run(first, first + chunk)
                 if kept:

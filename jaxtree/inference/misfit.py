@@ -14,6 +14,8 @@ Loss = Literal["huber", "squared"]
 Jacobian = Float[np.ndarray, "values free"]
 
 _HUBER = 2.0  # residuals beyond this many standard deviations count linearly
+_CLIPPED_VARIANCE = 0.9205  # of a standard normal variable clipped there
+_FEWEST = 8  # residuals from which to estimate noise
 _FIRST_GUESS = 0.3  # of a series' spread, for the noise before there are residuals
 
 
@@ -58,7 +60,7 @@ class Term:
     def noise(self, predicted: Series, robust: bool = False) -> Noise:
         """The errors as the residuals show them; if `robust`, as the loss feels them."""
         residuals = np.where(self.used, predicted - self.values, 0.0)
-        if self.used.sum() < 8:
+        if self.used.sum() < _FEWEST:
             return Noise.white(self.size)
         if robust:
             limit = self.threshold * self.size
@@ -67,11 +69,17 @@ class Term:
         return Noise.of(residuals, predicted, self.used)
 
     def reweighted(self, predicted: Series, jacobian: Jacobian) -> "Term":
-        noise = self.noise(self.aligned(predicted, jacobian)[0])
+        """With the size and the memory that the residuals show."""
+        if self.used.sum() < _FEWEST:
+            return self
+        predicted = self.aligned(predicted, jacobian)[0]
+        size = self.sensor.noise or _size((predicted - self.values)[self.used], self.threshold)
         # Data without noise must not make the weight infinite.
-        size = self.sensor.noise or max(noise.size, 1e-4 * _spread(self.values[self.used]))
-        memory = min(noise.memory, max(self.used.sum() / 20, 1.0))
-        return dataclasses.replace(self, size=size, memory=memory)
+        size = max(size, 1e-4 * _spread(self.values[self.used]))
+        memory = dataclasses.replace(self, size=size).noise(predicted, robust=True).memory
+        return dataclasses.replace(
+            self, size=size, memory=min(memory, max(self.used.sum() / 20, 1))
+        )
 
 
 def terms(
@@ -94,3 +102,12 @@ def _spread(values: Series) -> float:
     if not values.size:
         return 1.0
     return float(values.std() or np.abs(values).max() or 1.0)
+
+
+def _size(residuals: Series, threshold: float) -> float:
+    """The standard deviation; under Huber's loss, one that outliers cannot inflate."""
+    size = float(np.sqrt(np.mean(residuals**2)))
+    for _ in range(20 if threshold < np.inf else 0):
+        clipped = np.minimum(np.abs(residuals), threshold * size)
+        size = float(np.sqrt(np.mean(clipped**2) / _CLIPPED_VARIANCE))
+    return size

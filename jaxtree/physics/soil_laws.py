@@ -17,7 +17,7 @@ from jaxtyping import Array
 from jaxtree.declare import parameter, require, share
 from jaxtree.errors import unknown
 from jaxtree.physics.constants import GRAVITY
-from jaxtree.physics.numerics import at_least, at_most, safe_power
+from jaxtree.physics.numerics import at_least, at_most, expm1, log, safe_power
 from jaxtree.physics.weather import Weather
 
 # Class means of Carsel & Parrish (1988): θ_r, θ_s, α (1/m), n, K_s (cm/day).
@@ -95,7 +95,7 @@ class SoilLaw(eqx.Module):
 
         def past(excess: Array, slope: Array, give: float) -> Array:
             excess = at_least(excess, 0.0)
-            return 2 * excess / (slope + jnp.sqrt(slope**2 + 4 * excess / give**2))
+            return 2 * excess / (slope + jnp.sqrt(slope**2 + 4 * excess / give**2 + 1e-12))
 
         saturation = self.saturation(at_most(at_least(head, lowest), highest))
         saturation += past(head - highest, wet_slope, _GIVE_WET) - past(
@@ -184,7 +184,8 @@ class VanGenuchten(SoilLaw):
 
     def _swell(self, saturation: Array) -> Array:
         """(α|h|)ⁿ."""
-        return safe_power(saturation * self._uncut(self.air_entry), self.n / (1 - self.n)) - 1
+        at_entry = jnp.log1p((self.alpha * self.air_entry) ** self.n)
+        return expm1(at_entry + log(saturation) * (self.n / (1 - self.n)))
 
 
 class Campbell(SoilLaw):

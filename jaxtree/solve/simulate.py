@@ -153,7 +153,7 @@ def _run(
     max_steps: int | None,
 ) -> Result:
     model, forcing, initial = jax.tree.map(
-        lambda x: as_float(x) if eqx.is_inexact_array(x) else x, (model, forcing, initial)
+        lambda x: as_float(x) if _is_real(x) else x, (model, forcing, initial)
     )
     nodes, place = _lay_out(forcing, outputs.hours, max_step)
     start = model.initial_state(forcing, float(nodes[0]))
@@ -188,6 +188,10 @@ def _run(
             solver, model, forcing, nodes, start, limits, tolerance, most
         )
     return _report(model, forcing, nodes, place, take(wanted, place), states, log, limits)
+
+
+def _is_real(leaf: Any) -> bool:
+    return eqx.is_array(leaf) and jnp.issubdtype(leaf.dtype, jnp.floating)
 
 
 def _report(

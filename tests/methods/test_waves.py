@@ -24,7 +24,7 @@ def crown():
 
 @pytest.fixture(scope="module")
 def last_day(model, crown):
-    run = simulate(model, Forcing(transpiration=lambda hour: crown(hour), days=8))
+    run = simulate(model, Forcing(transpiration=crown, days=8))
     outputs = {name: np.asarray(values)[-97:-1] for name, values in run.series.items()}
     profile = np.asarray(run["flux_density_profile"])[-97:-1]
     return outputs | {"soil_velocity": 3.6 * profile[:, model.soil_cells // 2]}

@@ -1,0 +1,67 @@
+"""What the speed benchmarks share: a stopwatch, and the search for each contender's best setting."""
+
+import os
+import platform
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+ACCURACY = 0.002
+
+
+def pin(cores: int) -> None:
+    """Keep this process to so many cores. Call it before JAX starts."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
+
+
+def hardware() -> str:
+    import jax
+
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    return f"{[*names, platform.processor()][0]}, Python {platform.python_version()}, JAX {jax.__version__}"
+
+
+def best_time(function: Callable[[], Any], seconds: float = 1.0) -> float:
+    """The shortest of as many calls as fit in `seconds`, and of two at least."""
+    import jax
+
+    times: list[float] = []
+    while len(times) < 2 or sum(times[1:]) < seconds:
+        began = time.perf_counter()
+        jax.block_until_ready(function())
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+class Trial(NamedTuple):
+    contender: str
+    setting: str
+    error: float
+    seconds: float
+
+
+def trials(
+    contender: str, runs: Iterable[tuple[str, Callable[[], Any]]], exact: np.ndarray
+) -> list[Trial]:
+    """Each setting's time, and its largest error as a share of the largest value."""
+    found = []
+    for setting, run in runs:
+        error = float(np.abs(np.asarray(run()) - exact).max() / np.abs(exact).max())
+        found.append(Trial(contender, setting, error, best_time(run, 0.7)))
+        print(
+            f"  {contender:18} {setting:32} {error:8.3%} {found[-1].seconds * 1e3:9.1f} ms",
+            flush=True,
+        )
+    return found
+
+
+def fastest(found: Iterable[Trial]) -> Trial:
+    return min(
+        (trial for trial in found if trial.error <= ACCURACY), key=lambda trial: trial.seconds
+    )

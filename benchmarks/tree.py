@@ -1,0 +1,84 @@
+"""The whole tree against banded CVODE; how its time grows; and the memory of a year's gradient.
+
+    python benchmarks/tree.py
+
+The workload is the `tree` preset with 135 levels, which is 272 unknowns, for 30 days of synthetic
+weather with storms. The error is that of the stem's potential, at every cell and hour. One core.
+"""
+
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+from sksundae.cvode import CVODE
+from timing import ACCURACY, best_time, fastest, hardware, pin, trials
+from tree_equations import compiled_rates
+
+import jaxtree as jt
+
+LEVELS, DAYS = 135, 30
+
+
+def ours(days: int, **options: Any) -> Any:
+    forcing = jt.synthetic_weather(days)
+    return jax.jit(lambda tree: jt.simulate(tree, forcing, every=1.0, **options)["psi_profile"])
+
+
+def flat(state: jt.State) -> np.ndarray:
+    return np.append(np.ravel(state.column.T), np.broadcast_to(state.surface, 2))
+
+
+def cvode(tree: jt.Tree) -> Any:
+    forcing, hours = jt.synthetic_weather(DAYS), np.arange(24 * DAYS + 1.0)
+    rates, start = compiled_rates(tree, forcing, hours), flat(tree.initial_state(forcing))
+    scale, wood = flat(tree.error_scale()), np.asarray(tree.stem.capacity())
+
+    def run(tolerance: float, max_step: float) -> np.ndarray:
+        band = {"linsolver": "band", "lband": 3, "uband": 3, "max_num_steps": 100_000}
+        solver = CVODE(rates, rtol=1e-12, atol=tolerance * scale, max_step=max_step, **band)
+        water = solver.solve(hours, start).y[:, 2 * tree.soil.layers : -2 : 2]
+        return -2871.4 * np.expm1(-np.log1p(water / wood / 0.5735) / 400)
+
+    return run
+
+
+def main() -> None:
+    pin(1)
+    jax.config.update("jax_enable_x64", True)
+    jax.config.update("jax_platforms", "cpu")
+    print(hardware())
+    tree = jt.preset("tree", cells=LEVELS).model
+    theirs = cvode(tree)
+    settings = [
+        (x, step) for x in (3e-3, 1e-3, 5e-4, 3e-4, 2e-4, 1e-4, 3e-5, 1e-5) for step in (1.0, 0.5)
+    ]
+    exact = theirs(1e-9, 0.25)
+    other = fastest(
+        trials(
+            "CVODE, banded",
+            [(f"atol {x:g}, max_step {s} h", partial(theirs, x, s)) for x, s in settings],
+            exact,
+        )
+    )
+    (own,) = trials("jaxtree", [("default", partial(ours(DAYS), tree))], exact)
+    assert own.error <= ACCURACY, "the default settings miss the accuracy"
+    print(
+        f"{own.seconds / DAYS * 1e3:.1f} ms a simulated day, {other.seconds / own.seconds:.1f}× faster than CVODE"
+    )
+
+    finer = jt.preset("tree", cells=4 * LEVELS).model
+    print(f"4× the cells: {best_time(partial(ours(DAYS), finer)) / own.seconds:.1f}× the time")
+    print(f"4× the days: {best_time(partial(ours(4 * DAYS), tree)) / own.seconds:.1f}× the time")
+    year = ours(365)
+    gradient = jax.jit(jax.grad(lambda tree: (year(tree) ** 2).mean())).lower(tree).compile()
+    slopes = jax.tree.leaves(gradient(tree))
+    assert all(np.isfinite(slope).all() for slope in slopes)
+    megabytes = gradient.memory_analysis().temp_size_in_bytes / 2**20
+    print(
+        f"A year's gradient by {len(slopes)} parameters: {best_time(partial(gradient, tree), 0.0):.1f} s, {megabytes:.0f} MB of buffers"
+    )
+
+
+if __name__ == "__main__":
+    main()

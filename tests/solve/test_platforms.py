@@ -1,0 +1,57 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from toys import SUNSHINE, Tank
+
+import jaxtree as jt
+from jaxtree.ensemble.member import Experiment, run_members
+
+MODEL, FORCING = jt.preset("lorimer", cells=12)
+
+
+def uptake(conductivity):
+    model = jt.set_parameters(MODEL, K_max=conductivity)
+    return jt.simulate(model, FORCING, days=1).totals["uptake"][-1]
+
+
+def sweep(conductivity):
+    experiment = Experiment.of(["K_max"], FORCING, None, 1, 0.5, 5e-3)
+    return run_members(jnp.full((64, 1), conductivity), experiment, MODEL, FORCING)
+
+
+@pytest.mark.parametrize("function", [uptake, jax.grad(uptake), sweep])
+def test_it_lowers_for_cuda_with_no_host_callback(function):
+    text = jax.jit(function).trace(5e-7).lower(lowering_platforms=("cuda",)).as_text()
+    assert "stablehlo.while" in text
+    assert "callback" not in text
+    assert "xla_cpu" not in text
+
+
+def test_a_gpu_gets_no_sequential_scan_over_cells():
+    traced = jax.jit(uptake).trace(5e-7)
+    cuda, cpu = (traced.lower(lowering_platforms=(p,)).as_text() for p in ("cuda", "cpu"))
+    assert cuda.count("stablehlo.while") == 2  # over intervals, and over steps
+    assert cpu.count("stablehlo.while") > 2
+
+
+def test_cyclic_reduction_gives_the_same_run_as_thomas():
+    runs = [
+        jt.simulate(MODEL, FORCING, days=1, solver=jt.Rosenbrock(elimination=e))
+        for e in (None, "cyclic")
+    ]
+    np.testing.assert_allclose(runs[0]["psi_profile"], runs[1]["psi_profile"], rtol=1e-10)
+
+
+def test_the_single_kernel_changes_no_result_even_when_all_inputs_are_constants(monkeypatch):
+    def compiled():
+        jax.clear_caches()
+        return jax.jit(lambda: jt.simulate(Tank(), SUNSHINE)["uptake"]).lower()
+
+    monkeypatch.setenv("JAXTREE_SINGLE_KERNEL", "1")
+    fused = compiled()
+    monkeypatch.setenv("JAXTREE_SINGLE_KERNEL", "0")
+    plain = compiled()
+    assert "xla_cpu_small_call" in fused.as_text()
+    assert "xla_cpu_small_call" not in plain.as_text()
+    np.testing.assert_allclose(fused.compile()(), plain.compile()(), atol=1e-12)
