@@ -47,7 +47,8 @@ def inversion(truth: jt.Model, forcing: jt.Forcing) -> None:
         shifts = (np.interp(EDGES[:-1] + by, EDGES[:-1], measured) for by in np.arange(0, 4, 0.05))
         best = max(score(true, shifted)["r2"] for shifted in shifts)
         print(
-            f"Noise of 5% of {label}: inversion R² {score(true, found.transpiration)['r2']:.3f}, best shift {best:.3f}"
+            f"Noise of 5% of {label}: inversion R² {score(true, found.transpiration)['r2']:.3f}, "
+            f"best shift {best:.3f}"
         )
 
 

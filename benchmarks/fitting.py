@@ -3,8 +3,8 @@
     python benchmarks/fitting.py FOLDER/GBR_GUI_ST2 [--limit SECONDS]
 
 Both fit the default RC model to the same data from the same start, with the same bounds and priors,
-on one core, and jaxtree's time includes compilation. SciPy gets the weights that jaxtree ended with,
-so the two losses are one function. SciPy stops at `--limit`; the ratio is then a lower bound.
+on one core, and jaxtree's time includes compilation. SciPy gets the weights that jaxtree ended
+with, so the two losses are one function. SciPy stops at `--limit`; the ratio is then a lower bound.
 """
 
 import argparse
@@ -119,12 +119,13 @@ def main() -> None:
     ours = time.perf_counter() - began
     print(f"jaxtree: {len(fits)} trees in {ours:.1f} s", flush=True)
 
-    columns = "par_umol_m2_s air_temperature_C vpd_kPa wind_m_s net_radiation_W_m2 soil_water_m3_m3 rain_mm"
+    columns = "par_umol_m2_s air_temperature_C vpd_kPa wind_m_s net_radiation_W_m2"
+    columns += " soil_water_m3_m3 rain_mm"
     weather, began = season.weather[columns.split()].to_numpy(), time.perf_counter()
     try:
         for tree, fit in fits.items():
             function = residuals(fit, weather, began + arguments.limit)
-            # Shifted, since the differencing step is relative. It must rise above the solver's noise.
+            # Shifted, since the differencing step is relative and must exceed the solver's noise.
             found = least_squares(
                 lambda x, f=function: f(x - 10),
                 fit.setup.prior_centre + 10,
@@ -133,7 +134,8 @@ def main() -> None:
             )
             at_ours = np.sum(function(fit.setup.z) ** 2) / 2
             print(
-                f"{tree}: SciPy's loss {found.cost:.2f}, and {at_ours:.2f} at jaxtree's optimum; {time.perf_counter() - began:.0f} s so far",
+                f"{tree}: SciPy's loss {found.cost:.2f}, and {at_ours:.2f} at jaxtree's optimum; "
+                f"{time.perf_counter() - began:.0f} s so far",
                 flush=True,
             )
     except TimeoutError:

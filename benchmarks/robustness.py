@@ -2,8 +2,8 @@
 
     python benchmarks/robustness.py [--members 1000]
 
-Every parameter is drawn from its whole declared range. Each member lives through a cloudburst, a hot
-drought, a frost and still nights, and is differentiated by all its parameters.
+Every parameter is drawn from its whole declared range. Each member lives through a cloudburst, a
+hot drought, a frost and still nights, and is differentiated by all its parameters.
 """
 
 import argparse

@@ -126,7 +126,8 @@ def run_task(task: str) -> Any:
         return [(sweep_seconds(members), peak_memory()) for members in (128, 1280)]
     if task == "million":
         with tempfile.TemporaryDirectory() as folder:
-            vary = "--vary D_t=0.001:1:1000:log --vary m_s=2e-15:7e-13:100:log --vary D_s=7e-9:1.4e-7:10:log"
+            vary = "--vary D_t=0.001:1:1000:log --vary m_s=2e-15:7e-13:100:log"
+            vary += " --vary D_s=7e-9:1.4e-7:10:log"
             assert (
                 command(
                     [
@@ -155,23 +156,27 @@ def scaling(one_tree: float, cvode: float) -> None:
     (few, few_memory), (many, many_memory) = in_fresh_process("sweep")
     member, both = (many - few) / 1152, in_fresh_process("sweep", cores=2)[1][0]
     print(
-        f"One more member of a sweep: {member * 1e3:.1f} ms, {cvode / member:.1f}× faster than CVODE"
+        f"One more member of a sweep: {member * 1e3:.1f} ms, {cvode / member:.1f}× faster than "
+        "CVODE"
     )
     print(f"Two cores against one: {many / both:.2f}×")
     print(
-        f"10× the members: {many / few:.1f}× the time; peak memory {few_memory:.0f} to {many_memory:.0f} MB"
+        f"10× the members: {many / few:.1f}× the time; peak memory {few_memory:.0f} to "
+        f"{many_memory:.0f} MB"
     )
     for label, (model, forcing) in {
         "cells": workload(cells=1000),
         "days": workload(repeats=10),
     }.items():
         print(
-            f"10× the {label}: {best_time(partial(potentials(forcing), model)) / one_tree:.1f}× the time"
+            f"10× the {label}: {best_time(partial(potentials(forcing), model)) / one_tree:.1f}× "
+            "the time"
         )
 
     model, forcing = workload()
     print(
-        f"Gradient for 10 parameters: {best_time(partial(*gradient(model, forcing, TEN.split()))) / one_tree:.1f}× forward"
+        "Gradient for 10 parameters: "
+        f"{best_time(partial(*gradient(model, forcing, TEN.split()))) / one_tree:.1f}× forward"
     )
     # Conductivity in each cell, and the transpiration at 900 of its times.
     flux = forcing.signals["leaf_transpiration"].values
@@ -186,7 +191,8 @@ def scaling(one_tree: float, cvode: float) -> None:
         )
 
     print(
-        f"Gradient for 1,000 parameters: {best_time(partial(jax.jit(jax.grad(loss)), jnp.ones(1000))) / one_tree:.1f}× forward"
+        "Gradient for 1,000 parameters: "
+        f"{best_time(partial(jax.jit(jax.grad(loss)), jnp.ones(1000))) / one_tree:.1f}× forward"
     )
     compiling = {task: in_fresh_process(task) for task in ("forward", "gradient", "kvaerno")}
     print("Compiling:", ", ".join(f"{task} {seconds:.1f} s" for task, seconds in compiling.items()))
@@ -240,7 +246,8 @@ def main() -> None:
     }
     for name, trial in (best | {"jaxtree": ours}).items():
         print(
-            f"{name:18} {trial.error:7.3%} {trial.seconds * 1e3:8.1f} ms {trial.seconds / ours.seconds:6.1f}×  ({trial.setting})"
+            f"{name:18} {trial.error:7.3%} {trial.seconds * 1e3:8.1f} ms "
+            f"{trial.seconds / ours.seconds:6.1f}×  ({trial.setting})"
         )
     if not arguments.only:
         scaling(ours.seconds, best["CVODE, banded"].seconds)

@@ -1,7 +1,7 @@
 """The speed workload written independently of jaxtree, for SciPy and CVODE.
 
-Lorimer's spruce with uniform exposure in 100 cells, in the paper's own units, with a right-hand side
-compiled by Numba. Each solver returns the potential in MPa every half hour for 30 days.
+Lorimer's spruce with uniform exposure in 100 cells, in the paper's own units, with a right-hand
+side compiled by Numba. Each solver returns the potential in MPa every half hour for 30 days.
 """
 
 from pathlib import Path

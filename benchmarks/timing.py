@@ -1,4 +1,4 @@
-"""What the speed benchmarks share: a stopwatch, and the search for each contender's best setting."""
+"""What the speed benchmarks share: a stopwatch, and each contender's best setting."""
 
 import os
 import platform
@@ -24,7 +24,8 @@ def hardware() -> str:
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
-    return f"{[*names, platform.processor()][0]}, Python {platform.python_version()}, JAX {jax.__version__}"
+    processor = [*names, platform.processor()][0]
+    return f"{processor}, Python {platform.python_version()}, JAX {jax.__version__}"
 
 
 def best_time(function: Callable[[], Any], seconds: float = 1.0) -> float:

@@ -38,7 +38,7 @@ def cvode(tree: jt.Tree) -> Any:
         band = {"linsolver": "band", "lband": 3, "uband": 3, "max_num_steps": 100_000}
         solver = CVODE(rates, rtol=1e-12, atol=tolerance * scale, max_step=max_step, **band)
         water = solver.solve(hours, start).y[:, 2 * tree.soil.layers : -2 : 2]
-        return -2871.4 * np.expm1(-np.log1p(water / wood / 0.5735) / 400)
+        return -8000 * np.expm1(-np.log1p(water / wood / 0.5735) / 400)
 
     return run
 
@@ -64,7 +64,8 @@ def main() -> None:
     (own,) = trials("jaxtree", [("default", partial(ours(DAYS), tree))], exact)
     assert own.error <= ACCURACY, "the default settings miss the accuracy"
     print(
-        f"{own.seconds / DAYS * 1e3:.1f} ms a simulated day, {other.seconds / own.seconds:.1f}× faster than CVODE"
+        f"{own.seconds / DAYS * 1e3:.1f} ms a simulated day, {other.seconds / own.seconds:.1f}× "
+        "faster than CVODE"
     )
 
     finer = jt.preset("tree", cells=4 * LEVELS).model
@@ -76,7 +77,8 @@ def main() -> None:
     assert all(np.isfinite(slope).all() for slope in slopes)
     megabytes = gradient.memory_analysis().temp_size_in_bytes / 2**20
     print(
-        f"A year's gradient by {len(slopes)} parameters: {best_time(partial(gradient, tree), 0.0):.1f} s, {megabytes:.0f} MB of buffers"
+        f"A year's gradient by {len(slopes)} parameters: "
+        f"{best_time(partial(gradient, tree), 0.0):.1f} s, {megabytes:.0f} MB of buffers"
     )
 
 

@@ -1,7 +1,7 @@
 """The default whole tree's equations written again in Numba, for CVODE.
 
-The unknowns are interleaved by level, which gives a half-bandwidth of 3, and the canopy's two stores
-come last. Grids and parameter values are taken from the model.
+The unknowns are interleaved by level, which gives a half-bandwidth of 3, and the canopy's two
+stores come last. Grids and parameter values are taken from the model.
 """
 
 import math
@@ -104,7 +104,7 @@ def compiled_rates(tree: jt.Tree, forcing: jt.Forcing, hours: np.ndarray) -> Cal
         total, intact = root + 0.0098 * depth[-1], 0.0
         for i in range(cells):
             j, total_below, intact_below = 2 * (layers + i), total, intact
-            psi = 2871.4 * (1 - math.exp(-math.log(max(1 + y[j] / wood[i] / 0.5735, 1e-6)) / 400))
+            psi = 8000 * (1 - math.exp(-math.log(max(1 + y[j] / wood[i] / 0.5735, 1e-6)) / 400))
             intact, total = math.exp(-(max(psi / -6.8, 1e-12) ** 3.5)), psi + 0.0098 * height[i]
             if i == 0:
                 rising = (total_below - total) / (

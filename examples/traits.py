@@ -72,7 +72,8 @@ def main(folders: list[str], steps: int = 400) -> dict[str, float]:
         data["traits"][training].std(axis=0) + 1e-6
     )
     print(
-        f"{len(set(data['tree']))} trees; {len(training)} windows to train on and {len(held_out)} held out"
+        f"{len(set(data['tree']))} trees; {len(training)} windows to train on and {len(held_out)} "
+        "held out"
     )
 
     errors = {}

@@ -99,3 +99,4 @@ from .solve.simulate import simulate as simulate
 from .solve.status import Status as Status
 
 __version__: str
+__all__: list[str]

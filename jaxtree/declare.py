@@ -2,17 +2,23 @@
 
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Scalar
+from jaxtyping import Array, ArrayLike, Float, Scalar
 
 from jaxtree.errors import InputError, unknown
 
 Module = TypeVar("Module", bound=eqx.Module)
+
+# A parameter is stored as an array but given as any number. Mypy cannot see that conversion.
+if TYPE_CHECKING:
+    Real = Any
+else:
+    Real = Float[Array, "..."]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,7 +44,7 @@ class Declaration:
         elif high <= 0:
             possible, rule = (number < 0, "negative") if high else (number <= 0, "zero or less")
         else:
-            possible, rule = np.True_, "finite"
+            possible, rule = np.isfinite(number), "finite"
         impossible = ~(possible & np.isfinite(number))
         if impossible.any():
             unit = "" if self.unit == "1" else f" {self.unit}"
@@ -96,7 +102,7 @@ def share(default: float, doc: str, bounds: tuple[float, float] = (0.0, 1.0)) ->
     return parameter(default, unit="1", bounds=bounds, doc=doc, limits=(0.0, 1.0))
 
 
-def as_float(value: ArrayLike) -> Array:
+def as_float(value: Any) -> Array:
     """An array of JAX's current float type, so that a new value never recompiles."""
     return jnp.asarray(value, dtype=float)
 

@@ -1,7 +1,7 @@
 """Fit a synthetic tree whose parameters are known. Needs no files.
 
-It simulates a month of sap flow, adds autocorrelated noise, writes that as a field file, and fits it
-just as `jaxtree fit` would.
+It simulates a month of sap flow, adds autocorrelated noise, writes that as a field file, and fits
+it just as `jaxtree fit` would.
 """
 
 import argparse

@@ -124,7 +124,8 @@ def finish(fitted: "SeasonFit", arguments: argparse.Namespace, began: float) -> 
     from jaxtree.sites.folder import write_folder
 
     print(
-        f"\nFitted in {time.perf_counter() - began:.0f} s. Sap flow in kg/h, beside a lagged regression:"
+        f"\nFitted in {time.perf_counter() - began:.0f} s. Sap flow in kg/h, beside a lagged "
+        "regression:"
     )
     runtime.print_table(fitted.scores.columns, fitted.scores.itertuples(index=False))
     for split, part in fitted.scores.groupby("split", sort=False):
@@ -135,8 +136,9 @@ def finish(fitted: "SeasonFit", arguments: argparse.Namespace, began: float) -> 
         runtime.print_table(
             fitted.sensor_scores.columns, fitted.sensor_scores.itertuples(index=False)
         )
+    print("\nWriting the tables, models and report.", flush=True)
     write_folder(fitted, arguments.out, command=arguments.command_line)
-    print(f"\nWrote {arguments.out}. Open {arguments.out / 'report.html'}.")
+    print(f"Wrote {arguments.out}. Open {arguments.out / 'report.html'}.")
 
 
 def _bounds(texts: list[str]) -> dict[str, tuple[float, float] | None]:

@@ -139,7 +139,8 @@ def load_run(arguments: argparse.Namespace) -> "tuple[Model, Forcing, dict[str, 
         forcing = _weather(arguments)
         if isinstance(offset := about.get("clock_offset_h"), float) and abs(offset) >= 0.1:
             print(
-                f"Times are on the weather's clock. The fit found that {offset:+.1f} h from the sensor's."
+                f"Times are on the weather's clock. The fit found that {offset:+.1f} h from the "
+                "sensor's."
             )
     elif arguments.start or arguments.end:
         raise InputError("--start and --end choose a part of dated weather. Give --weather too.")

@@ -1,8 +1,9 @@
 """Recover a crown's transpiration from the sap flow measured below it.
 
-    jaxtree invert fit/models/pine.json GBR_GUI_ST2 --start 2003-08-01 --end 2003-08-15 --out crown.csv
+    jaxtree invert fit/models/pine.json GBR_GUI_ST2 --start 2003-08-01 --out crown.csv
 
-The fitted model supplies the storage and conductances that delay the flow. Its stomata are not used.
+The fitted model supplies the storage and conductances that delay the flow. Its stomata are not
+used.
 """
 
 import argparse
@@ -59,7 +60,8 @@ def run(arguments: argparse.Namespace) -> None:
     )
     if tree is None:
         raise InputError(
-            f"Say which tree's sap flow to use with --tree: {', '.join(season.trees) or 'none found'}."
+            "Say which tree's sap flow to use with --tree: "
+            f"{', '.join(season.trees) or 'none found'}."
         )
     if (sensor := main_flow(season.sensors, tree)) is None:
         raise unknown("tree", tree, season.trees)
@@ -83,7 +85,8 @@ def run(arguments: argparse.Namespace) -> None:
         write_netcdf(to_xarray(found.result).assign(means), arguments.out)
     totals = found.result.totals
     print(
-        f"{tree} transpired {totals['transpiration'][-1]:.4g} kg while {totals['sap_flow'][-1]:.4g} kg "
+        f"{tree} transpired {totals['transpiration'][-1]:.4g} kg while "
+        f"{totals['sap_flow'][-1]:.4g} kg "
         f"passed the sensor. The smoothing weight is {found.smoothing:.2g}.\nWrote {arguments.out}."
     )
     if arguments.plot:

@@ -18,7 +18,7 @@ def start(distributed: bool = False) -> None:
 
     jax.config.update("jax_enable_x64", True)
     folder = os.environ.get("JAXTREE_CACHE", platformdirs.user_cache_dir("jaxtree"))
-    if folder and not jax.config.jax_compilation_cache_dir:
+    if folder and not jax.config.values["jax_compilation_cache_dir"]:
         jax.config.update("jax_compilation_cache_dir", folder)
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
     if distributed:

@@ -73,7 +73,8 @@ def run(arguments: argparse.Namespace) -> None:
         .head(12)
     )
     print(
-        f"\nWhat moves {summary} most (--summary also takes {', '.join(s for s in summaries if s != summary)}):"
+        f"\nWhat moves {summary} most (--summary also takes "
+        f"{', '.join(s for s in summaries if s != summary)}):"
     )
     runtime.print_table(top.columns, top.itertuples(index=False))
     if arguments.plot:

@@ -128,7 +128,8 @@ def run(arguments: argparse.Namespace) -> None:
         remove_store(store)
     counts = members["status"].to_series().value_counts()
     print(
-        f"Ran {counts.sum():,} members: {', '.join(f'{n:,} {status}' for status, n in counts.items())}."
+        f"Ran {counts.sum():,} members: "
+        f"{', '.join(f'{n:,} {status}' for status, n in counts.items())}."
     )
     print(f"Wrote {arguments.out}.")
     if arguments.plot:

@@ -72,7 +72,7 @@ def read_document(path: PathLike) -> dict[str, Any]:
 
 def _encode(part: Any, place: str) -> Any:
     if isinstance(part, eqx.Module):
-        encoded = {"type": type(part).__name__}
+        encoded: dict[str, Any] = {"type": type(part).__name__}
         for field in dataclasses.fields(part):
             value = _encode(getattr(part, field.name), f"{place}.{field.name}")
             declared = field.metadata.get("jaxtree")
@@ -85,7 +85,8 @@ def _encode(part: Any, place: str) -> Any:
     if part is None or isinstance(part, bool | int | float | str):
         return part
     raise InputError(
-        f"Cannot save {place}, which is a {type(part).__name__}. Write the law as an equinox.Module "
+        f"Cannot save {place}, which is a {type(part).__name__}. Write the law as an "
+        "equinox.Module "
         "whose fields are arrays, numbers or other modules."
     )
 

@@ -66,7 +66,7 @@ def write_text(text: str, path: PathLike) -> None:
 
 
 def write_csv(table: pd.DataFrame, path: PathLike) -> None:
-    """Write the columns of `table`, with ISO times and with text that spreadsheets leave as text."""
+    """Write the columns of `table`, with ISO times and text that spreadsheets leave as text."""
     safe = table.copy()
     for name, column in table.items():
         if isinstance(column.dtype, pd.DatetimeTZDtype):

@@ -37,6 +37,7 @@ def read_parameter_table(path: Path) -> pd.DataFrame:
     )
     for member, column in np.argwhere(table.isna().to_numpy()):
         raise InputError(
-            f"{path}, member {member + 1}: {names[column]} is {rows[member + 1][column]!r}. Give a number."
+            f"{path}, member {member + 1}: {names[column]} is {rows[member + 1][column]!r}. Give "
+            "a number."
         )
     return table

@@ -8,6 +8,7 @@ from typing import Any
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
@@ -39,7 +40,7 @@ def map_members(function: Callable[..., Any], members: Any, *shared: Any, lanes:
     """
     arrays, rest = eqx.partition(members, eqx.is_array)
     count, width = len(jax.tree.leaves(arrays)[0]), lanes * jax.device_count()
-    x64 = jax.config.jax_enable_x64
+    x64 = jnp.result_type(float) == np.float64
 
     def run(first: int) -> Any:
         rows = np.minimum(np.arange(first, first + width), count - 1)

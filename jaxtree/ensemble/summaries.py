@@ -18,6 +18,10 @@ _TOTALS = (
 )
 _MINIMA = ("psi_base", "psi_top", "psi_leaf", "psi_xylem")
 
+_LAGS = {
+    "psi_lag_h": "lag of base potential behind top",
+    "uptake_lag_h": "lag of uptake behind transpiration",
+}
 _DESCRIPTIONS = {
     "_lag_h": ("h", "lag of {}"),
     "_min_MPa": ("MPa", "lowest {}"),
@@ -30,6 +34,8 @@ _DESCRIPTIONS = {
 
 def attributes(name: str) -> dict[str, str]:
     """The unit and meaning that a summary's name ends in, if it is one of ours."""
+    if name in _LAGS:
+        return {"units": "h", "long_name": _LAGS[name]}
     for ending, (unit, text) in _DESCRIPTIONS.items():
         if name.endswith(ending):
             return {

@@ -146,7 +146,9 @@ def _dataset(model: Model, design: Design, names: list[str], table: np.ndarray) 
             about["spacing"] = "log"
         coordinates[name] = (name if design.is_grid else "member", values, about)
     labels = np.array([status.label for status in Status], dtype=object)
-    variables = {"status": (dimensions, labels[table[:, 0].astype(int)].reshape(design.shape), {})}
+    variables: dict[str, Any] = {
+        "status": (dimensions, labels[table[:, 0].astype(int)].reshape(design.shape), {})
+    }
     for name, column in zip(names, table.T[1:], strict=True):
         variables[name] = (dimensions, column.reshape(design.shape), attributes(name))
     about = {"source": f"jaxtree {jaxtree.__version__}", "varied": " ".join(design.values)}

@@ -1,11 +1,11 @@
 """L-BFGS for many problems at once, preconditioned by their Gauss–Newton curvature.
 
 Each problem keeps its own history and its own line search, and every round asks for one evaluation
-of each that is still moving. So the simulations run as a batch, and none waits for another's search.
+of each that is still moving. So the simulations run as a batch, and none waits for another's
+search.
 """
 
 import dataclasses
-import os
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from jaxtyping import Array, Float
 
 Vector = Float[np.ndarray, " n"]
 
-_MEMORY = int(os.environ.get("JT_MEM", 3))
+_MEMORY = 3
 _LONGEST_MOVE = 1.5  # in any one coordinate; the bounds are about 8 apart
 _SHORTEST_STEP = 0.02
 
@@ -62,7 +62,7 @@ class Search:
         rise = point.cost - self.best.cost
         if rise <= 1e-4 * slope:
             curved = (point.gradient - self.best.gradient) @ (point.z - self.best.z) > 0
-            self.path = [*(self.path[-_MEMORY:] if curved and _MEMORY else []), point]
+            self.path = [*(self.path[-_MEMORY:] if curved else []), point]
             self._aim()
         elif len(self.path) > 1:
             self.path = [self.best]
@@ -98,8 +98,8 @@ class Search:
 
 @jax.jit
 def _lbfgs_direction(points: Array, gradients: Array) -> Array:
-    """Optax's two-loop recursion over a path, in coordinates where the curvature is the identity."""
-    lbfgs = optax.scale_by_lbfgs(memory_size=max(_MEMORY, 1), scale_init_precond=False)
+    """Optax's two-loop recursion over a path, in coordinates of unit curvature."""
+    lbfgs = optax.scale_by_lbfgs(memory_size=_MEMORY, scale_init_precond=False)
 
     def visit(state: Any, step: tuple[Array, Array]) -> tuple[Any, Array]:
         direction, state = lbfgs.update(step[1], state, step[0])

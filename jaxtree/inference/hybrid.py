@@ -1,7 +1,6 @@
 """Training a network in the stomatal law, through the solver, from a physical fit."""
 
 import dataclasses
-import os
 from collections.abc import Sequence
 from typing import Any, NamedTuple, overload
 
@@ -23,7 +22,7 @@ from jaxtree.physics.neural import Network, NeuralStomata
 from jaxtree.physics.weather import Weather
 from jaxtree.solve.forcing import Forcing
 
-_INPUTS = tuple(os.environ.get("JT_IN", "par vpd air_temperature wind").split())
+_INPUTS = ("par", "vpd", "air_temperature", "wind")
 _BLOCK, _ONE_IN = 72.0, 4  # every fourth block of three days validates
 
 
@@ -163,4 +162,4 @@ def _targets(fit: Fit, setup: Setup) -> _Targets:
         validating.append(weight * kept_back / term.size**2)
     total = sum(term.used.sum() / term.memory for term in setup.terms)
     weights = (np.concatenate(parts) / total for parts in (fitting, validating))
-    return _Targets(np.concatenate(values), *weights, np.asarray(fit.clock_offset))  # type: ignore[arg-type]
+    return _Targets(*map(jnp.asarray, (np.concatenate(values), *weights, fit.clock_offset)))

@@ -33,7 +33,8 @@ def sample_posterior(
 
     The priors are the fit's. Each sensor's errors are Gaussian and first-order autoregressive, with
     their size `noise_N` and correlation `autocorrelation_N` sampled too. The sampler starts at the
-    fit and is scaled by its covariance. A parameter that was shared is sampled for this model alone.
+    fit and is scaled by its covariance. A parameter that was shared is sampled for this model
+    alone.
 
     Returns:
         The groups `posterior` and `sample_stats` over `chain` and `draw`, as ArviZ reads them.

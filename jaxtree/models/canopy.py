@@ -4,9 +4,9 @@ from typing import ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, Scalar
+from jaxtyping import Array
 
-from jaxtree.declare import parameter
+from jaxtree.declare import Real, parameter
 from jaxtree.models.base import Model, State, WeatherAt
 from jaxtree.models.interception import (
     ERROR_SCALE,
@@ -29,7 +29,7 @@ class CanopyModel(Model):
     """
 
     interception: Interception = eqx.field(default_factory=Interception)
-    surface_resistance: Scalar = parameter(
+    surface_resistance: Real = parameter(
         100.0, unit="s m-1", bounds=(30.0, 1000.0), doc="resistance of the dry canopy, r_s"
     )
 
@@ -49,7 +49,7 @@ class CanopyModel(Model):
         if isinstance(law, WetEvaporation):
             air = law.air_conductance(weather)
             wet = penman(weather, net_radiation(weather, law.albedo), air)
-            transpiration = rain.dry_share * throttled(*wet, 1 / self.surface_resistance, air)
+            transpiration = throttled(*wet, 1 / self.surface_resistance, air) * rain.dry_share
         flows = {"transpiration": transpiration, "uptake": transpiration}
         return State(jnp.zeros((1, 1)), rain.rates, flows | rain.flows)
 

@@ -6,7 +6,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Scalar
 
-from jaxtree.declare import parameter
+from jaxtree.declare import Real, parameter
 from jaxtree.physics.constants import SECONDS_PER_HOUR
 from jaxtree.physics.evaporation import BulkTransfer, Evaporation
 from jaxtree.physics.shapes import Bell, Shape, Uniform, cell_integrals
@@ -25,7 +25,7 @@ def ground_area_parameter(default: float = 20.0) -> Scalar:
 
 
 def prescribed_transpiration(weather: Weather, leaf_area: ArrayLike) -> Scalar:
-    """The weather's `transpiration`, or else its `leaf_transpiration` over `leaf_area`, in kg h⁻¹."""
+    """The weather's `transpiration`, or else `leaf_transpiration` × `leaf_area`, in kg h⁻¹."""
     if "transpiration" in weather:
         return weather.transpiration
     return weather.leaf_transpiration * (SECONDS_PER_HOUR * leaf_area)
@@ -47,7 +47,7 @@ class PrescribedCrown(eqx.Module):
         exposure: a factor on the transpiration at each height, Lorimer's λ.
     """
 
-    leaf_area: Scalar = leaf_area_parameter()
+    leaf_area: Real = leaf_area_parameter()
     profile: Shape | None = eqx.field(default_factory=Bell)
     exposure: Shape = eqx.field(default_factory=Uniform)
 
@@ -86,18 +86,18 @@ class LeafyCrown(eqx.Module):
     weather has a `transpiration`, that takes the place of the stomata, shared by leaf area.
     """
 
-    leaf_area: Scalar = leaf_area_parameter()
-    ground_area: Scalar = ground_area_parameter()
-    leaf_conductance: Scalar = parameter(
+    leaf_area: Real = leaf_area_parameter()
+    ground_area: Real = ground_area_parameter()
+    leaf_conductance: Real = parameter(
         1e-4,
         unit="kg m-2 s-1 MPa-1",
         bounds=(1e-5, 3e-3),
         doc="from stem to leaf, per leaf area, k",
     )
-    leaf_capacitance: Scalar = parameter(
+    leaf_capacitance: Real = parameter(
         0.03, unit="kg m-2 MPa-1", bounds=(0.002, 0.3), doc="leaf storage per leaf area, C"
     )
-    extinction: Scalar = parameter(
+    extinction: Real = parameter(
         0.5, unit="1", bounds=(0.0, 1.0), doc="extinction of light per unit LAI"
     )
     profile: Shape = eqx.field(default_factory=lambda: Bell(0.45, 0.4))

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
-from jaxtree.declare import Alias, Declaration, parameter
+from jaxtree.declare import Alias, Declaration, Real, parameter
 from jaxtree.models import grid
 from jaxtree.models.base import Model, State, WeatherAt
 from jaxtree.models.crown import leaf_area_parameter, prescribed_transpiration
@@ -38,39 +38,37 @@ class DiffusionModel(Model):
     the bottom. The defaults are the paper's Douglas-fir on Everett soil.
     """
 
-    height: Scalar = parameter(14.0, unit="m", bounds=(2.0, 80.0), doc="length of the stem, H")
-    sapwood_area: Scalar = parameter(
+    height: Real = parameter(14.0, unit="m", bounds=(2.0, 80.0), doc="length of the stem, H")
+    sapwood_area: Real = parameter(
         1.068e-2, unit="m2", bounds=(1e-3, 0.5), doc="conducting cross-section, A_t"
     )
-    conductivity: Scalar = parameter(
+    conductivity: Real = parameter(
         9.89, unit="kg m-1 s-1 MPa-1", bounds=(0.3, 30.0), doc="conductivity of the sapwood, k_t/μ"
     )
-    xylem_radius: Scalar = parameter(0.185, unit="m", bounds=(0.02, 1.0), doc="R_x")
-    bark_thickness: Scalar = parameter(
+    xylem_radius: Real = parameter(0.185, unit="m", bounds=(0.02, 1.0), doc="R_x")
+    bark_thickness: Real = parameter(
         3.8e-3, unit="m", bounds=(1e-3, 2e-2), doc="thickness of the elastic tissue, r_0"
     )
-    elastic_modulus: Scalar = parameter(
-        3.01, unit="MPa", bounds=(1.0, 50.0), doc="of that tissue, E"
-    )
-    extra_storage: Scalar = parameter(
+    elastic_modulus: Real = parameter(3.01, unit="MPa", bounds=(1.0, 50.0), doc="of that tissue, E")
+    extra_storage: Real = parameter(
         1.0, unit="1", bounds=(0.0, 5.0), doc="other storage, as a multiple of that tissue's, α"
     )
-    storage_factor: Scalar = parameter(
+    storage_factor: Real = parameter(
         1.0, unit="1", bounds=(0.01, 100.0), doc="multiplies c; setting D_t changes this"
     )
-    leaf_area: Scalar = leaf_area_parameter(2 * 56.4 / 86400 / 1e-5)
-    root_conductance: Scalar = parameter(
+    leaf_area: Real = leaf_area_parameter(2 * 56.4 / 86400 / 1e-5)
+    root_conductance: Real = parameter(
         5e-4, unit="kg m-2 s-1 MPa-1", bounds=(2e-5, 1e-2), doc="of the root membrane, h_s"
     )
-    root_area: Scalar = parameter(30.98, unit="m2", bounds=(1.0, 300.0), doc="absorbing area, A_s")
-    soil_depth: Scalar = parameter(
+    root_area: Real = parameter(30.98, unit="m2", bounds=(1.0, 300.0), doc="absorbing area, A_s")
+    soil_depth: Real = parameter(
         0.07, unit="m", bounds=(0.01, 0.5), doc="from the root to undisturbed soil, L"
     )
-    soil_conductivity: Scalar = parameter(
+    soil_conductivity: Real = parameter(
         6.67e-4, unit="kg m-1 s-1 MPa-1", bounds=(1e-6, 1e-2), doc="conductivity of the soil, m_s"
     )
-    soil_diffusivity: Scalar = parameter(1.35e-7, unit="m2 s-1", bounds=(3e-9, 1e-5), doc="D_s")
-    sensor_height: Scalar = parameter(
+    soil_diffusivity: Real = parameter(1.35e-7, unit="m2 s-1", bounds=(3e-9, 1e-5), doc="D_s")
+    sensor_height: Real = parameter(
         1.3, unit="m", bounds=(0.0, 10.0), doc="height of the sap-flow sensor"
     )
     soil: RootZone = eqx.field(default_factory=lambda: SoilPotential(-0.251))

@@ -7,7 +7,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Scalar
 
-from jaxtree.declare import parameter, require, share
+from jaxtree.declare import Real, parameter, require, share
 from jaxtree.physics.evaporation import CALM, penman
 from jaxtree.physics.numerics import at_least, at_most, expm1
 from jaxtree.physics.radiation import net_radiation
@@ -25,13 +25,11 @@ class WetEvaporation(eqx.Module):
     r_a is held above 1 s m⁻¹, since Robins's fit for fir turns negative in strong wind.
     """
 
-    drag: Scalar = parameter(
+    drag: Real = parameter(
         20.0, unit="1", bounds=(3.0, 300.0), doc="air resistance times wind speed"
     )
-    offset: Scalar = parameter(
-        0.6, unit="s m-1", bounds=(-3.0, 10.0), doc="air resistance in a gale"
-    )
-    albedo: Scalar = share(0.12, "share of shortwave reflected", bounds=(0.05, 0.3))
+    offset: Real = parameter(0.6, unit="s m-1", bounds=(-3.0, 10.0), doc="air resistance in a gale")
+    albedo: Real = share(0.12, "share of shortwave reflected", bounds=(0.05, 0.3))
 
     def air_conductance(self, weather: Weather) -> Scalar:
         """1/r_a, in m s⁻¹."""
@@ -46,14 +44,14 @@ class WetEvaporation(eqx.Module):
 class SteadyEvaporation(eqx.Module):
     """One rate of evaporation from wet foliage, for records that hold nothing but rain."""
 
-    rate: Scalar = parameter(0.15, unit="mm h-1", bounds=(0.005, 1.5), doc="evaporation when wet")
+    rate: Real = parameter(0.15, unit="mm h-1", bounds=(0.005, 1.5), doc="evaporation when wet")
 
     def __call__(self, weather: Weather) -> Scalar:
         return self.rate
 
 
 class Wetting(NamedTuple):
-    """The rates of the two stores and the flows, in kg h⁻¹; and the share of foliage that is dry."""
+    """The two stores' rates and the flows, in kg h⁻¹; and the share of foliage that is dry."""
 
     rates: Float[Array, " stores"]
     flows: dict[str, Scalar]
@@ -69,18 +67,18 @@ class Interception(eqx.Module):
     not drip. Trunks evaporate p/(1 − p) as fast as foliage, for a trunk share p.
     """
 
-    foliage_capacity: Scalar = parameter(
+    foliage_capacity: Real = parameter(
         1.0, unit="mm", bounds=(0.05, 8.0), doc="rain that wets all the foliage, S"
     )
-    trunk_capacity: Scalar = parameter(
+    trunk_capacity: Real = parameter(
         0.1, unit="mm", bounds=(0.02, 2.0), doc="rain that wets the trunks"
     )
-    free_throughfall: Scalar = share(0.2, "share of rain that touches nothing", (0.01, 0.75))
-    trunk_share: Scalar = share(0.02, "share of rain that goes to the trunks, p", (0.0, 0.2))
-    drainage_rate: Scalar = parameter(
+    free_throughfall: Real = share(0.2, "share of rain that touches nothing", (0.01, 0.75))
+    trunk_share: Real = share(0.02, "share of rain that goes to the trunks, p", (0.0, 0.2))
+    drainage_rate: Real = parameter(
         0.11, unit="h-1", bounds=(0.003, 2.0), doc="drip from a just-full store, over S; k"
     )
-    drainage_shape: Scalar = parameter(
+    drainage_shape: Real = parameter(
         3.9, unit="1", bounds=(1.0, 8.0), doc="steepness of the drip, β"
     )
     wet_evaporation: Callable[[Weather], Scalar] = eqx.field(default_factory=WetEvaporation)

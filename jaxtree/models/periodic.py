@@ -4,7 +4,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Complex, Float, Scalar
 
-from jaxtree.declare import as_float, require
+from jaxtree.declare import Real, as_float, require
 from jaxtree.errors import InputError
 from jaxtree.models.diffusion import DiffusionModel
 from jaxtree.physics.constants import SECONDS_PER_HOUR
@@ -16,7 +16,7 @@ class Wave(eqx.Module):
 
     mean: Scalar
     harmonics: Complex[Array, " harmonics"]
-    period: Scalar = eqx.field(default=24.0, converter=as_float)
+    period: Real = eqx.field(default=24.0, converter=as_float)
 
     @classmethod
     def from_samples(cls, samples: ArrayLike, period: float = 24.0) -> "Wave":

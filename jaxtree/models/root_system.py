@@ -6,7 +6,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Scalar
 
-from jaxtree.declare import parameter
+from jaxtree.declare import Real, parameter
 from jaxtree.models import grid
 from jaxtree.models.grid import Cells, Faces
 from jaxtree.models.soil import PER_HEAD
@@ -31,19 +31,19 @@ class Roots(eqx.Module):
     it, times the stem's sapwood area. Conductance and capacitance are per that area too.
     """
 
-    depth_scale: Scalar = parameter(
+    depth_scale: Real = parameter(
         0.35, unit="m", bounds=(0.1, 3.0), doc="depth over which root density falls e-fold"
     )
-    radial_conductance: Scalar = parameter(
+    radial_conductance: Real = parameter(
         0.1, unit="kg m-2 s-1 MPa-1", bounds=(0.005, 2.0), doc="across all the roots' surface"
     )
-    axial_conductivity: Scalar = parameter(
+    axial_conductivity: Real = parameter(
         3.0, unit="kg m-1 s-1 MPa-1", bounds=(0.1, 30.0), doc="along the roots"
     )
-    capacitance: Scalar = parameter(
+    capacitance: Real = parameter(
         50.0, unit="kg m-2 MPa-1", bounds=(2.0, 1000.0), doc="water released per MPa"
     )
-    length: Scalar = parameter(
+    length: Real = parameter(
         5000.0, unit="m m-2", bounds=(300.0, 5e4), doc="fine roots per ground area"
     )
 

@@ -7,7 +7,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Scalar
 
-from jaxtree.declare import as_float, parameter
+from jaxtree.declare import Real, as_float, parameter
 from jaxtree.errors import InputError, unknown
 from jaxtree.models import grid
 from jaxtree.models.base import Model, State, WeatherAt
@@ -27,10 +27,10 @@ _BOTTOMS = ("free", "table", "closed")
 class SoilEvaporation(eqx.Module):
     """Penman's rate in mm h⁻¹ under a canopy, times 1/(1 + (ψ/drying)²) for the top layer's ψ."""
 
-    air_conductance: Scalar = parameter(
+    air_conductance: Real = parameter(
         0.003, unit="m s-1", bounds=(2e-4, 0.03), doc="from the soil's surface to the air"
     )
-    drying: Scalar = parameter(
+    drying: Real = parameter(
         -0.03, unit="MPa", bounds=(-1.0, -0.005), doc="potential that halves the evaporation"
     )
 
@@ -42,7 +42,7 @@ class SoilEvaporation(eqx.Module):
 class Layers(eqx.Module):
     """Layers from the bottom up. The lowest is `stretch` times as thick as the highest."""
 
-    depth: Scalar = parameter(1.2, unit="m", bounds=(0.3, 5.0), doc="depth of the column")
+    depth: Real = parameter(1.2, unit="m", bounds=(0.3, 5.0), doc="depth of the column")
     layers: int = eqx.field(static=True, default=12)
     stretch: float = eqx.field(static=True, default=8.0)
 
@@ -80,10 +80,10 @@ class Soil(Layers):
         evaporation: from the top layer, or `None`.
     """
 
-    initial_potential: Scalar = parameter(
+    initial_potential: Real = parameter(
         -0.02, unit="MPa", bounds=(-1.5, -0.003), doc="at the start, or more near a water table"
     )
-    water_table: Scalar = parameter(
+    water_table: Real = parameter(
         2.0, unit="m", bounds=(0.3, 15.0), doc="depth of the water table, if the bottom is one"
     )
     law: SoilLaw = eqx.field(default_factory=VanGenuchten)
@@ -164,8 +164,9 @@ class MeasuredSoil(Layers):
     """Soil whose potential is prescribed, from the weather's `soil_potential` or `soil_water`.
 
     Attributes:
-        root_zone: turns the driver into potential. Use `SoilMoisture`, or a `SoilLaw`, for moisture.
-        depths: of the probes in m, from the top down, for a driver with one value each. Total
+        root_zone: turns the driver into potential. Use `SoilMoisture`, or a `SoilLaw`, for
+        moisture. depths: of the probes in m, from the top down, for a driver with one value each.
+        Total
             potential is interpolated between them and held beyond them.
     """
 

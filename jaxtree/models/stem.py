@@ -7,7 +7,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
-from jaxtree.declare import Alias, Declaration, parameter
+from jaxtree.declare import Alias, Declaration, Real, parameter
 from jaxtree.errors import InputError
 from jaxtree.models import grid
 from jaxtree.models.base import Model, State, WeatherAt
@@ -54,7 +54,7 @@ class StemModel(Model):
 
     stem: Stem = eqx.field(default_factory=Stem)
     crown: LeafyCrown | PrescribedCrown = eqx.field(default_factory=LeafyCrown)
-    root_resistance: Scalar = parameter(
+    root_resistance: Real = parameter(
         10.0, unit="MPa m2 s kg-1", bounds=(0.0, 300.0), doc="from soil to stem, per sapwood area"
     )
     soil: RootZone = eqx.field(default_factory=SoilPotential)

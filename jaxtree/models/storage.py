@@ -7,7 +7,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
-from jaxtree.declare import Alias, Declaration, parameter
+from jaxtree.declare import Alias, Declaration, Real, parameter
 from jaxtree.models.base import Model, State, WeatherAt
 from jaxtree.models.crown import ground_area_parameter, leaf_area_parameter
 from jaxtree.models.interception import (
@@ -57,28 +57,28 @@ class StorageModel(Model):
         stand: report water per square metre of ground, in mm. `ground_area` is then 1.
     """
 
-    sapwood_area: Scalar = parameter(0.035, unit="m2", bounds=(1e-3, 0.5), doc="sapwood area")
-    leaf_area: Scalar = leaf_area_parameter()
-    ground_area: Scalar = ground_area_parameter()
-    xylem_height: Scalar = parameter(
+    sapwood_area: Real = parameter(0.035, unit="m2", bounds=(1e-3, 0.5), doc="sapwood area")
+    leaf_area: Real = leaf_area_parameter()
+    ground_area: Real = ground_area_parameter()
+    xylem_height: Real = parameter(
         10.0, unit="m", bounds=(0.0, 60.0), doc="height of the xylem node above the roots, h"
     )
-    root_conductance: Scalar = parameter(
+    root_conductance: Real = parameter(
         0.05, unit=_CONDUCTANCE, bounds=(0.002, 1.5), doc="from soil to xylem, k_s"
     )
-    storage_conductance: Scalar = parameter(
+    storage_conductance: Real = parameter(
         0.2, unit=_CONDUCTANCE, bounds=(0.002, 10.0), doc="from store to xylem, k_z"
     )
-    leaf_conductance: Scalar = parameter(
+    leaf_conductance: Real = parameter(
         0.06, unit=_CONDUCTANCE, bounds=(0.002, 1.5), doc="from xylem to leaf; sets only ψ_leaf"
     )
-    capacitance: Scalar = parameter(
+    capacitance: Real = parameter(
         200.0, unit="kg m-2 MPa-1", bounds=(5.0, 5000.0), doc="water released per MPa, C"
     )
-    reserve: Scalar = parameter(
+    reserve: Real = parameter(
         25.0, unit="MPa", bounds=(10.0, 50.0), doc="suction that would empty the store, W_max/C"
     )
-    shrinkage: Scalar = parameter(
+    shrinkage: Real = parameter(
         0.15,
         unit="mm MPa-1",
         bounds=(0.005, 3.0),

@@ -24,7 +24,7 @@ from jaxtree.physics.stomata import Jarvis
 from jaxtree.physics.weather import Weather
 
 
-def _crown(**sizes: float) -> LeafyCrown:
+def _crown(**sizes: Any) -> LeafyCrown:
     return LeafyCrown(stomata=Jarvis(cuticle=1e-4), **sizes)
 
 
@@ -78,7 +78,7 @@ class Tree(Model):
         `parts` replace whole components, such as `soil=` or `roots=`.
         """
         size = Size.of(height, diameter, sapwood_area, leaf_area, leaf_area_index)
-        sized = {
+        sized: dict[str, Any] = {
             "stem": Stem(size.height, size.sapwood_area, shrinkage=0.5 * size.diameter),
             "crown": _crown(leaf_area=size.leaf_area, ground_area=size.ground_area),
             "soil": Soil(law=VanGenuchten.of(soil_texture)),

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Scalar
+from jaxtyping import Array, Float
 
-from jaxtree.declare import parameter
+from jaxtree.declare import Real, parameter
 from jaxtree.models import grid
 from jaxtree.models.grid import Cells, Faces
 from jaxtree.physics.constants import GRAVITY, SECONDS_PER_HOUR, WATER_DENSITY
@@ -19,7 +19,7 @@ from jaxtree.physics.vulnerability import Vulnerability, Weibull
 class Wood(eqx.Module):
     """How sapwood conducts and stores water."""
 
-    conductivity: Array = parameter(
+    conductivity: Real = parameter(
         1.5,
         unit="kg m-1 s-1 MPa-1",
         bounds=(0.03, 30.0),
@@ -36,7 +36,7 @@ class Embolism(eqx.Module):
     from the vulnerability curve, m falls to v within minutes and rises to it at the refilling rate.
     """
 
-    refilling: Scalar = parameter(
+    refilling: Real = parameter(
         0.0, unit="d-1", bounds=(0.0, 1.0), doc="rate of recovery; 0 makes the loss permanent"
     )
 
@@ -57,21 +57,21 @@ class Stem(eqx.Module):
         embolism: makes loss of conductivity last. Without it the loss is reversible.
     """
 
-    height: Scalar = parameter(20.0, unit="m", bounds=(2.0, 80.0), doc="height of the tree")
-    sapwood_area: Scalar = parameter(
+    height: Real = parameter(20.0, unit="m", bounds=(2.0, 80.0), doc="height of the tree")
+    sapwood_area: Real = parameter(
         0.035, unit="m2", bounds=(1e-3, 0.5), doc="sapwood area at the foot"
     )
-    crown_base: Scalar = parameter(
+    crown_base: Real = parameter(
         0.5,
         unit="1",
         bounds=(0.1, 0.85),
         limits=(0.001, 0.999),
         doc="share of the height in bare trunk",
     )
-    sensor_height: Scalar = parameter(
+    sensor_height: Real = parameter(
         1.3, unit="m", bounds=(0.0, 10.0), doc="height of the sap-flow sensor and dendrometer"
     )
-    shrinkage: Scalar = parameter(
+    shrinkage: Real = parameter(
         0.15, unit="mm MPa-1", bounds=(0.005, 3.0), doc="elastic change of diameter at the sensor"
     )
     taper: Shape = eqx.field(default_factory=Exponential)

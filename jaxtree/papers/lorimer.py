@@ -10,7 +10,7 @@ from jaxtree.models.stem import StemModel
 from jaxtree.models.xylem import Stem, Wood
 from jaxtree.physics.constants import GRAVITY, WATER_DENSITY
 from jaxtree.physics.retention import PowerRetention
-from jaxtree.physics.shapes import Arctangent, Bell, Exponential, Uniform
+from jaxtree.physics.shapes import Arctangent, Bell, Exponential, Shape, Uniform
 from jaxtree.physics.vulnerability import Weibull
 from jaxtree.solve.forcing import Forcing
 
@@ -33,12 +33,12 @@ def model(variant: str, cells: int = 100) -> StemModel:
         # The leaf area that turns the daily sine into the paper's 2.16e-7 m³/s through the top.
         crown = PrescribedCrown(2.16e-7 * WATER_DENSITY / PEAK_FLUX, profile=None)
     else:
-        exposure = {
+        exposures: dict[str, Shape] = {
             "uniform": Uniform(),
             "sunlit": Arctangent(2.3, 10 * HEIGHT, 5.3 / HEIGHT, 2.3 * 1.67),
             "printed": Arctangent(2.3, 10 * HEIGHT, -0.167 / HEIGHT, 0.0),
-        }[variant]
-        crown = PrescribedCrown(LEAF_AREA, Bell(0.4, 1 / 6), exposure)
+        }
+        crown = PrescribedCrown(LEAF_AREA, Bell(0.4, 1 / 6), exposures[variant])
     wood = Wood(
         conductivity=5.36e-7 * WATER_DENSITY / GRAVITY,
         retention=PowerRetention(available=0.5735, scale=2.93e5 * GRAVITY, exponent=400.0),

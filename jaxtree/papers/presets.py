@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jaxtree.errors import InputError, unknown
 from jaxtree.models.base import Model
@@ -35,7 +35,7 @@ def _lorimer(variant: str, summary: str) -> Entry:
     return Entry(f"Norway spruce, {summary}", partial(lorimer.model, variant), lorimer.forcing)
 
 
-def _kumagai(summary: str, **changes: float) -> Entry:
+def _kumagai(summary: str, **changes: Any) -> Entry:
     return Entry(f"Japanese cedar, {summary}", partial(kumagai.model, **changes), kumagai.forcing)
 
 

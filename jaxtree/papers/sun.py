@@ -1,4 +1,4 @@
-"""Sun et al. (2011): storage in a larch stand. The paper prints no weather, so this day is assumed."""
+"""Sun et al. (2011): storage in a larch stand. It prints no weather, so this day is assumed."""
 
 import jax.numpy as jnp
 from jaxtyping import Array

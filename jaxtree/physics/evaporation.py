@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Scalar
+from jaxtyping import Array, ArrayLike
 
-from jaxtree.declare import parameter, share
+from jaxtree.declare import Real, parameter, share
 from jaxtree.physics import air
 from jaxtree.physics.constants import (
     AIR_HEAT_CAPACITY,
@@ -28,7 +28,7 @@ Evaporation = Callable[[Weather, Array, Array], Array]
 CALM = 0.1  # m s-1. Free convection keeps air moving when an anemometer has stalled.
 
 
-def penman(weather: Weather, energy: Array, air_conductance: Array) -> tuple[Array, Array]:
+def penman(weather: Weather, energy: ArrayLike, air_conductance: Array) -> tuple[Array, Array]:
     """Evaporation from a wet surface in mm h⁻¹, and γ/(Δ + γ), which couples it to the stomata.
 
     `energy` is in W m⁻² and `air_conductance` in m s⁻¹. Dew is left out.
@@ -54,12 +54,12 @@ class PenmanMonteith(eqx.Module):
     r_a = ln²((z − 0.63 h)/0.13 h)/(k² u)                   r_sc = (1 + 0.5 LAI)/(g_s LAI)
     """
 
-    canopy_height: Scalar = parameter(15.0, unit="m", bounds=(1.0, 100.0), doc="h")
-    mast_height: Scalar = parameter(
+    canopy_height: Real = parameter(15.0, unit="m", bounds=(1.0, 100.0), doc="h")
+    mast_height: Real = parameter(
         2.0, unit="m", bounds=(0.0, 30.0), doc="height of the anemometer above the canopy, z − h"
     )
-    albedo: Scalar = share(0.2, "share of shortwave reflected, α", bounds=(0.05, 0.3))
-    extinction: Scalar = parameter(
+    albedo: Real = share(0.2, "share of shortwave reflected, α", bounds=(0.05, 0.3))
+    extinction: Real = parameter(
         0.39, unit="1", bounds=(0.1, 1.0), doc="extinction of radiation per unit LAI, K"
     )
 
@@ -79,7 +79,7 @@ class BulkTransfer(eqx.Module):
     E = ρ_a c_h u g/(g + c_h u ρ'_a) · 0.622 D/P
     """
 
-    transfer: Scalar = parameter(
+    transfer: Real = parameter(
         0.05, unit="1", bounds=(0.001, 0.5), doc="boundary-layer conductance over wind speed, c_h"
     )
 

@@ -12,7 +12,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
-from jaxtree.declare import as_float, parameter, require, share
+from jaxtree.declare import Real, as_float, parameter, require, share
 from jaxtree.physics.constants import GRAVITY
 from jaxtree.physics.numerics import at_least, exp, expm1, log, log1p
 from jaxtree.physics.roots import increasing_root
@@ -36,10 +36,10 @@ def available(law: Retention) -> Scalar:
 class LinearRetention(eqx.Module):
     """Constant capacitance C: θ − θ_max = C ψ."""
 
-    capacitance: Scalar = parameter(
+    capacitance: Real = parameter(
         0.1, unit="MPa-1", bounds=(0.005, 0.6), doc="content released per MPa"
     )
-    available: Scalar = share(0.6, "content at saturation", bounds=(0.3, 0.8))
+    available: Real = share(0.6, "content at saturation", bounds=(0.3, 0.8))
 
     def __call__(self, content: Array) -> Array:
         return content / self.capacitance
@@ -54,11 +54,11 @@ class PowerRetention(eqx.Module):
     For large n, the wood loses the share n/ψ_o of its remaining water with each MPa.
     """
 
-    available: Scalar = share(0.5735, "content at saturation, s_max", bounds=(0.3, 0.8))
-    scale: Scalar = parameter(
-        2871.4, unit="MPa", bounds=(300.0, 1e5), doc="ψ_o; a larger one releases less water"
+    available: Real = share(0.5735, "content at saturation, s_max", bounds=(0.3, 0.8))
+    scale: Real = parameter(
+        8000.0, unit="MPa", bounds=(300.0, 1e5), doc="ψ_o; a larger one releases less water"
     )
-    exponent: Scalar = parameter(400.0, unit="1", bounds=(100.0, 1000.0), doc="n")
+    exponent: Real = parameter(400.0, unit="1", bounds=(100.0, 1000.0), doc="n")
 
     def __call__(self, content: Array) -> Array:
         return -self.scale * expm1(log1p(content * (1 / self.available)) * (-1 / self.exponent))
@@ -70,8 +70,8 @@ class PowerRetention(eqx.Module):
 class LogRetention(eqx.Module):
     """θ = a − b ln(−ψ), with ψ in metres of head (Kumagai 2001)."""
 
-    available: Scalar = share(0.88, "content at 1 m of suction, a", bounds=(0.4, 0.95))
-    slope: Scalar = parameter(
+    available: Real = share(0.88, "content at 1 m of suction, a", bounds=(0.4, 0.95))
+    slope: Real = parameter(
         0.073, unit="1", bounds=(0.005, 0.12), doc="content lost as suction grows e-fold, b"
     )
 
@@ -90,11 +90,11 @@ class ResidualRetention(eqx.Module):
     It is `LogRetention` while θ − θ_r is a few times b, and ψ falls without limit towards θ_r.
     """
 
-    wet_content: Scalar = share(0.88, "content at 1 m of suction, a", bounds=(0.7, 0.95))
-    slope: Scalar = parameter(
+    wet_content: Real = share(0.88, "content at 1 m of suction, a", bounds=(0.7, 0.95))
+    slope: Real = parameter(
         0.073, unit="1", bounds=(0.02, 0.12), doc="content lost as suction grows e-fold, b"
     )
-    residual: Scalar = share(0.5, "content that no suction removes, θ_r", bounds=(0.05, 0.65))
+    residual: Real = share(0.5, "content that no suction removes, θ_r", bounds=(0.05, 0.65))
 
     def check(self) -> None:
         require(self.residual < self.wet_content, "residual must be less than wet_content.")

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 import equinox as eqx
-from jaxtyping import Array, Scalar
+from jaxtyping import Array
 
-from jaxtree.declare import parameter, share
+from jaxtree.declare import Real, parameter, share
 from jaxtree.physics.numerics import at_least, safe_power
 from jaxtree.physics.weather import Weather
 
@@ -15,7 +15,7 @@ RootZone = Callable[[Weather], Array]
 class SoilPotential(eqx.Module):
     """The weather's `soil_potential` where it has one, and a constant otherwise."""
 
-    potential: Scalar = parameter(
+    potential: Real = parameter(
         0.0, unit="MPa", bounds=(-3.0, 0.0), doc="soil potential when none is measured"
     )
 
@@ -31,11 +31,11 @@ class SoilMoisture(eqx.Module):
     at −10 MPa. Weather without `soil_water` gets its `soil_potential`, or else ψ_ref.
     """
 
-    reference_water: Scalar = share(0.25, "moisture that pins the curve, θ_ref", (0.02, 0.7))
-    reference_potential: Scalar = parameter(
+    reference_water: Real = share(0.25, "moisture that pins the curve, θ_ref", (0.02, 0.7))
+    reference_potential: Real = parameter(
         -0.1, unit="MPa", bounds=(-3.0, -0.003), doc="potential at that moisture, ψ_ref"
     )
-    exponent: Scalar = parameter(3.0, unit="1", bounds=(0.3, 15.0), doc="steepness, b")
+    exponent: Real = parameter(3.0, unit="1", bounds=(0.3, 15.0), doc="steepness, b")
 
     def __call__(self, weather: Weather) -> Array:
         if "soil_water" not in weather:

@@ -33,7 +33,7 @@ def increasing_root(function: Callable[[Array], Array], low: Array, high: Array)
         def unfinished(carry: tuple[Array, ...]) -> Array:
             return (carry[0] < _MOST_ITERATIONS) & jnp.any(carry[-1] > resolution)
 
-        first = (jnp.array(0), start, low, high, jnp.full_like(start, jnp.inf))
+        first: tuple[Array, ...] = (jnp.array(0), start, low, high, jnp.full_like(start, jnp.inf))
         return lax.while_loop(unfinished, iterate, first)[1]
 
     return lax.custom_root(function, high, solve, lambda linear, y: y / linear(jnp.ones_like(y)))

@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Scalar
+from jaxtyping import Array, Float
 
-from jaxtree.declare import parameter, share
+from jaxtree.declare import Real, parameter, share
 from jaxtree.physics.numerics import safe_power
 
 Shape = Callable[[Array], Array]
@@ -33,7 +33,7 @@ class Uniform(eqx.Module):
 class Exponential(eqx.Module):
     """exp(−decay x)."""
 
-    decay: Scalar = parameter(1.5, unit="1", bounds=(0.0, 4.0), doc="e-foldings from foot to top")
+    decay: Real = parameter(1.5, unit="1", bounds=(0.0, 4.0), doc="e-foldings from foot to top")
 
     def __call__(self, x: Array) -> Array:
         return jnp.exp(-self.decay * x)
@@ -42,7 +42,7 @@ class Exponential(eqx.Module):
 class Cone(eqx.Module):
     """(1 − x)^power: a cone's cross-section for a power of 2, a paraboloid's for 1."""
 
-    power: Scalar = parameter(2.0, unit="1", bounds=(0.5, 3.0), doc="2 is a cone, 1 a paraboloid")
+    power: Real = parameter(2.0, unit="1", bounds=(0.5, 3.0), doc="2 is a cone, 1 a paraboloid")
 
     def __call__(self, x: Array) -> Array:
         return safe_power(1 - x, self.power)
@@ -51,8 +51,8 @@ class Cone(eqx.Module):
 class Bell(eqx.Module):
     """sech²((x − peak)/width)."""
 
-    peak: Scalar = share(0.4, "relative height of the densest foliage", bounds=(0.1, 0.9))
-    width: Scalar = parameter(1 / 6, unit="1", bounds=(0.1, 1.0), doc="relative half-width")
+    peak: Real = share(0.4, "relative height of the densest foliage", bounds=(0.1, 0.9))
+    width: Real = parameter(1 / 6, unit="1", bounds=(0.1, 1.0), doc="relative half-width")
 
     def __call__(self, x: Array) -> Array:
         return 1 - jnp.tanh((x - self.peak) / self.width) ** 2
@@ -61,12 +61,10 @@ class Bell(eqx.Module):
 class Arctangent(eqx.Module):
     """gain · atan(steepness (x − middle)) + offset: a rise from shade to sun."""
 
-    gain: Scalar = parameter(2.3, unit="1", bounds=(0.0, 5.0), doc="rise over π")
-    steepness: Scalar = parameter(67.0, unit="1", bounds=(1.0, 200.0), doc="steepness of the rise")
-    middle: Scalar = parameter(
-        0.79, unit="1", bounds=(-0.5, 1.0), doc="relative height of the rise"
-    )
-    offset: Scalar = parameter(3.841, unit="1", bounds=(0.0, 10.0), doc="value at the middle")
+    gain: Real = parameter(2.3, unit="1", bounds=(0.0, 5.0), doc="rise over π")
+    steepness: Real = parameter(67.0, unit="1", bounds=(1.0, 200.0), doc="steepness of the rise")
+    middle: Real = parameter(0.79, unit="1", bounds=(-0.5, 1.0), doc="relative height of the rise")
+    offset: Real = parameter(3.841, unit="1", bounds=(0.0, 10.0), doc="value at the middle")
 
     def __call__(self, x: Array) -> Array:
         return self.gain * jnp.arctan(self.steepness * (x - self.middle)) + self.offset

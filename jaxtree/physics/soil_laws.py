@@ -5,8 +5,8 @@ Its parameters are single values, or arrays with one value a layer from the bott
 """
 
 import abc
-from collections.abc import Sequence
-from typing import Self
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Self
 
 import equinox as eqx
 import jax
@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxtree.declare import parameter, require, share
+from jaxtree.declare import Real, parameter, require, share
 from jaxtree.errors import unknown
 from jaxtree.physics.constants import GRAVITY
 from jaxtree.physics.numerics import at_least, at_most, expm1, log, safe_power
@@ -65,9 +65,14 @@ class SoilLaw(eqx.Module):
     plus a parabola. So water content stays a valid unknown under a water table and in dry sand.
     """
 
-    porosity: eqx.AbstractVar[Array]
-    residual: eqx.AbstractVar[Array]
-    conductivity: eqx.AbstractVar[Array]
+    if TYPE_CHECKING:  # mypy would take abstract variables for fields
+
+        def __getattr__(self, name: str) -> Array: ...
+
+    else:
+        porosity: eqx.AbstractVar[Array]
+        residual: eqx.AbstractVar[Array]
+        conductivity: eqx.AbstractVar[Array]
 
     @abc.abstractmethod
     def head(self, saturation: Array) -> Array: ...
@@ -129,7 +134,7 @@ def _conductivity() -> Array:
     return parameter(2.9e-6, unit="m s-1", bounds=(5e-8, 2e-4), doc="conductivity at saturation")
 
 
-def _look_up(table: dict[str, tuple[float, ...]], texture: str | Sequence[str]) -> np.ndarray:
+def _look_up(table: Mapping[str, tuple[float, ...]], texture: str | Sequence[str]) -> np.ndarray:
     def one(name: str) -> tuple[float, ...]:
         key = " ".join(name.lower().replace("_", " ").replace("-", " ").split())
         if key not in table:
@@ -146,12 +151,12 @@ class VanGenuchten(SoilLaw):
     that, the conductivity of a fine soil has an infinite slope at saturation.
     """
 
-    residual: Array = share(0.078, "content that no suction removes, θ_r", bounds=(0.0, 0.15))
-    porosity: Array = _porosity()
-    alpha: Array = parameter(3.6, unit="m-1", bounds=(0.5, 15.0), doc="α")
-    n: Array = parameter(1.56, unit="1", bounds=(1.09, 2.8), limits=(1.01, 20.0), doc="n")
-    conductivity: Array = _conductivity()
-    air_entry: Array = parameter(
+    residual: Real = share(0.078, "content that no suction removes, θ_r", bounds=(0.0, 0.15))
+    porosity: Real = _porosity()
+    alpha: Real = parameter(3.6, unit="m-1", bounds=(0.5, 15.0), doc="α")
+    n: Real = parameter(1.56, unit="1", bounds=(1.09, 2.8), limits=(1.01, 20.0), doc="n")
+    conductivity: Real = _conductivity()
+    air_entry: Real = parameter(
         0.02, unit="m", bounds=(0.01, 0.05), doc="suction at which the largest pores empty"
     )
 
@@ -191,12 +196,12 @@ class VanGenuchten(SoilLaw):
 class Campbell(SoilLaw):
     """h = −h_e S^−b and K = K_s S^(2b + 3) (Campbell 1974). The default is a loam."""
 
-    porosity: Array = _porosity()
-    air_entry: Array = parameter(
+    porosity: Real = _porosity()
+    air_entry: Real = parameter(
         0.478, unit="m", bounds=(0.05, 1.0), doc="suction at air entry, h_e"
     )
-    exponent: Array = parameter(5.39, unit="1", bounds=(2.5, 12.0), doc="b")
-    conductivity: Array = _conductivity()
+    exponent: Real = parameter(5.39, unit="1", bounds=(2.5, 12.0), doc="b")
+    conductivity: Real = _conductivity()
 
     @classmethod
     def of(cls, texture: str | Sequence[str]) -> Self:
@@ -205,7 +210,7 @@ class Campbell(SoilLaw):
         return cls(*shape, conductivity=conductivity / 6e3)  # type: ignore[misc]
 
     @property
-    def residual(self) -> Array:  # type: ignore[override]
+    def residual(self) -> Array:
         return jnp.zeros(())
 
     def head(self, saturation: Array) -> Array:

@@ -10,7 +10,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
-from jaxtree.declare import parameter, require, share
+from jaxtree.declare import Real, parameter, require, share
 from jaxtree.physics.numerics import at_least, safe_power
 from jaxtree.physics.weather import Weather
 
@@ -26,10 +26,10 @@ def _cuticle() -> Scalar:
 class Closure(eqx.Module):
     """Share of opening left at water potential ψ: 1/(1 + (ψ/potential)^shape)."""
 
-    potential: Scalar = parameter(
+    potential: Real = parameter(
         -1.8, unit="MPa", bounds=(-5.0, -0.3), doc="potential that halves the conductance"
     )
-    shape: Scalar = parameter(3.0, unit="1", bounds=(1.0, 10.0), doc="steepness of the closure")
+    shape: Real = parameter(3.0, unit="1", bounds=(1.0, 10.0), doc="steepness of the closure")
 
     def __call__(self, potential: Array) -> Array:
         return 1 / (1 + safe_power(potential * (1 / self.potential), self.shape))
@@ -41,11 +41,19 @@ class TemperatureWindow(eqx.Module):
     (T − T_n)/(T_o − T_n) · [(T_x − T)/(T_x − T_o)]^((T_x − T_o)/(T_o − T_n))
     """
 
-    minimum: Scalar = parameter(-2.0, unit="degC", bounds=(-15.0, 9.0), doc="T_n")
-    optimum: Scalar = parameter(
-        22.0, unit="degC", bounds=(10.0, 41.0), doc="T_o", limits=(-20.0, 60.0)
+    minimum: Real = parameter(
+        -2.0, unit="degC", bounds=(-15.0, 9.0), doc="cold that shuts the stomata, T_n"
     )
-    maximum: Scalar = parameter(48.0, unit="degC", bounds=(42.0, 60.0), doc="T_x")
+    optimum: Real = parameter(
+        22.0,
+        unit="degC",
+        bounds=(10.0, 41.0),
+        doc="temperature of widest opening, T_o",
+        limits=(-20.0, 60.0),
+    )
+    maximum: Real = parameter(
+        48.0, unit="degC", bounds=(42.0, 60.0), doc="heat that shuts the stomata, T_x"
+    )
 
     def check(self) -> None:
         require(
@@ -66,17 +74,17 @@ class Jarvis(eqx.Module):
     g = g_max (Q + night Q_half)/(Q + Q_half) · 1/(1 + k D) · f(T) · f(ψ) + g_cuticle
     """
 
-    max_conductance: Scalar = parameter(
+    max_conductance: Real = parameter(
         0.15, unit="mol m-2 s-1", bounds=(0.005, 3.0), doc="conductance with nothing limiting"
     )
-    half_light: Scalar = parameter(
+    half_light: Real = parameter(
         200.0, unit="umol m-2 s-1", bounds=(5.0, 3000.0), doc="PAR that half opens the stomata"
     )
-    vpd_sensitivity: Scalar = parameter(
+    vpd_sensitivity: Real = parameter(
         0.8, unit="kPa-1", bounds=(0.02, 20.0), doc="1/k is the deficit that halves the conductance"
     )
-    night_opening: Scalar = share(0.03, "share of the opening left in the dark", (0.001, 0.7))
-    cuticle: Scalar = _cuticle()
+    night_opening: Real = share(0.03, "share of the opening left in the dark", (0.001, 0.7))
+    cuticle: Real = _cuticle()
     closure: Callable[[Array], Array] = eqx.field(default_factory=Closure)
     temperature: Callable[[Array], Array] | None = eqx.field(default_factory=TemperatureWindow)
 
@@ -98,18 +106,18 @@ class Medlyn(eqx.Module):
     with a compensation point Γ of 42 µmol mol⁻¹.
     """
 
-    slope: Scalar = parameter(2.35, unit="kPa0.5", bounds=(0.5, 8.0), doc="g_1")
-    max_assimilation: Scalar = parameter(
+    slope: Real = parameter(2.35, unit="kPa0.5", bounds=(0.5, 8.0), doc="g_1")
+    max_assimilation: Real = parameter(
         18.0, unit="umol m-2 s-1", bounds=(1.0, 80.0), doc="with ample light and CO₂, A_max"
     )
-    half_light: Scalar = parameter(
+    half_light: Real = parameter(
         250.0, unit="umol m-2 s-1", bounds=(20.0, 2000.0), doc="PAR that gives half of that"
     )
-    carbon_dioxide: Scalar = parameter(420.0, unit="umol mol-1", bounds=(250.0, 1000.0), doc="c_a")
-    night_conductance: Scalar = parameter(
+    carbon_dioxide: Real = parameter(420.0, unit="umol mol-1", bounds=(250.0, 1000.0), doc="c_a")
+    night_conductance: Real = parameter(
         0.003, unit="mol m-2 s-1", bounds=(0.0, 0.05), doc="conductance in the dark"
     )
-    cuticle: Scalar = _cuticle()
+    cuticle: Real = _cuticle()
     closure: Callable[[Array], Array] = eqx.field(default_factory=Closure)
     temperature: Callable[[Array], Array] = eqx.field(default_factory=TemperatureWindow)
 

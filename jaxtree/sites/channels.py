@@ -55,8 +55,8 @@ class Channel:
 def reversible(diameter: pd.Series) -> pd.Series:
     """The diameter less its largest value so far, which is its growth.
 
-    This is the zero-growth concept of Zweifel et al. (2016): a shrunken stem does not grow. It looks
-    only backwards, so later data cannot change earlier values.
+    This is the zero-growth concept of Zweifel et al. (2016): a shrunken stem does not grow. It
+    looks only backwards, so later data cannot change earlier values.
     """
     return diameter - diameter.cummax()
 

@@ -153,7 +153,8 @@ def _training_flows(
     season, steps = plan.season, plan.training_steps
     if not season.trees:
         raise InputError(
-            "Found no sap flow to fit. Add its file, or name its column with --column sap_flow=NAME."
+            "Found no sap flow to fit. Add its file, or name its column with --column "
+            "sap_flow=NAME."
         )
     flows, skipped = {}, {}
     hidden = season.filled.to_numpy()[:steps] | (np.arange(steps) * (season.step / HOUR) < spin_up)
@@ -220,7 +221,8 @@ def _outcome_notes(fits: Mapping[str, Fit]) -> list[str]:
     for tree, one in fits.items():
         if not one.failure and np.isnan(missing := one.predictions[0].simulated).any():
             notes.append(
-                f"The fitted {tree} fails after step {np.argmax(np.isnan(missing))}, in the held-out "
+                f"The fitted {tree} fails after step {np.argmax(np.isnan(missing))}, in the "
+                "held-out "
                 "period. It has no values or scores from there on."
             )
     if moving := [tree for tree, one in fits.items() if not (one.failure or one.converged)]:

@@ -85,7 +85,7 @@ class Plan:
         soil = {
             "simulated": f"The soil is simulated from rain, as a {self._texture}.",
             "soil_potential": "The roots feel the measured soil potential.",
-            "soil_water": "Soil potential follows the measured moisture through a fitted power law.",
+            "soil_water": "Soil potential follows the measured moisture by a fitted power law.",
             "wet": f"No soil data: the soil stays at {_WET_SOIL} MPa.",
         }[self.soil]
         missing = {
@@ -125,7 +125,7 @@ class Plan:
     def size(self, tree: TreeSize) -> Size:
         site = self.season.site
         known = (tree.height or site.stand_height, tree.diameter, tree.sapwood_area, tree.leaf_area)
-        return Size.of(*(value or None for value in known), site.leaf_area_index or None)
+        return Size.of(*(value or None for value in (*known, site.leaf_area_index)))
 
     def model(self, tree: TreeSize, flow: np.ndarray, sensor_height: float | None) -> Model:
         """The start for a tree whose training sap flow, NaN where missing, is `flow`."""

@@ -66,7 +66,7 @@ def factorise(matrix: Bands, method: Method) -> Solve:
         inverse = invert(matrix.diagonal)
         return lambda b: apply(inverse, b)
     solve = {"thomas": _thomas, "cyclic": _cyclic}[method](lax.stop_gradient(matrix))
-    # Derivatives come from A dx = db − dA x, which reuses the factors instead of differentiating them.
+    # Derivatives come from A dx = db − dA x, which reuses the factors as they are.
     return lambda b: lax.custom_linear_solve(
         matrix.__matmul__,
         b,
@@ -104,7 +104,7 @@ def _thomas(matrix: Bands) -> Solve:
 def _cyclic(matrix: Bands) -> Solve:
     lower, diagonal, upper = matrix
     passes = []
-    for reach in 2 ** np.arange((diagonal.shape[-1] - 1).bit_length()):
+    for reach in (2**k for k in range((diagonal.shape[-1] - 1).bit_length())):
         inverse = invert(diagonal)
         down = multiply(lower, _shift(inverse, reach))
         up = multiply(upper, _shift(inverse, -reach))

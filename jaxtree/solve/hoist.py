@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
-from jax.extend.core import Var
+from jax.extend.core import Jaxpr, Var
 from jaxtyping import Array
 
 
@@ -30,7 +30,7 @@ def hoist(function: Callable[..., Any], *example: Any) -> tuple[Callable[..., An
 
     def part(inputs: list[Var], outputs: Sequence[Any], equations: list[Any]) -> Any:
         names = jaxpr.debug_info.with_unknown_names()
-        return jax.extend.core.Jaxpr([], inputs, outputs, equations, jaxpr.effects, names)
+        return Jaxpr([], inputs, outputs, equations, jaxpr.effects, names)
 
     constants = jax.core.eval_jaxpr(part(list(jaxpr.constvars), handed, once), [], *traced.consts)
     remainder = part([*handed, *jaxpr.invars], jaxpr.outvars, each_call)
@@ -38,7 +38,7 @@ def hoist(function: Callable[..., Any], *example: Any) -> tuple[Callable[..., An
 
     def body(constants: Sequence[Array], *arguments: Any) -> Any:
         leaves = jax.core.eval_jaxpr(remainder, [], *constants, *jax.tree.leaves(arguments))
-        return structure.unflatten(leaves)
+        return jax.tree.unflatten(structure, leaves)
 
     return body, constants
 

@@ -87,7 +87,7 @@ def march(solver: Rosenbrock, body: Body, inputs: Inputs, plan: Plan) -> tuple[S
             )[1]
 
         def pull(context: Context, fixed: Any, cotangent: State) -> Inputs:
-            return _reverse(stepper(context), moving, *fixed, cotangent)
+            return _reverse(stepper(context), moving, cotangent, *fixed)
 
         fixed = (*primals, states, lax.stop_gradient(log))
         change = staged_linear(push, pull, fixed, eqx.filter(tangents[0], moving), like=states)
@@ -137,11 +137,11 @@ class _Step(NamedTuple):
 def _reverse(
     stepper: Stepper,
     moving: Inputs,
+    cotangents: State,
     inputs: Inputs,
     plan: Plan,
     states: State,
     log: Log,
-    cotangents: State,
 ) -> Inputs:
     """The cotangents of the inputs that `moving` marks."""
 

@@ -135,13 +135,14 @@ class Rosenbrock(diffrax.AbstractAdaptiveSolver):
         linear = _Linearisation(field, t, y)
         solve = linear.factorise(h * gamma, self.elimination or banded_method(platform))
 
-        rates, stages = [linear.rates], []
+        rates = [linear.rates]
+        stages: list[tuple[Array, Array]] = []
         for i, (a, c) in enumerate(zip(tableau.a, tableau.c, strict=True)):
             if i and tableau.repeats(i):
                 rates.append(rates[-1])
             elif i:
-                point = _combine([1.0, *a], [_stores(y), *stages])
-                rates.append(field(t + tableau.nodes[i] * h, State(*point, y.flows)))
+                column, surface = _combine([1.0, *a], [_stores(y), *stages])
+                rates.append(field(t + tableau.nodes[i] * h, State(column, surface, y.flows)))
             weights = [h * gamma, *(gamma * value for value in c)]
             parts = [_stores(rates[i]), *stages]
             if tableau.drift[i]:
@@ -195,7 +196,7 @@ class _Linearisation:
     def factorise(
         self, weight: Scalar, method: banded.Method
     ) -> Callable[[Array, Array], tuple[Array, Array]]:
-        """The solver of (I − weight J) x = b. The surface comes first, as the column cannot move it."""
+        """The solver of (I − weight J) x = b. It takes the surface first, then the column."""
         slopes = banded.jacobian(lambda x: self.by_column(x).column, *self.rates.column.shape)
         diagonal = banded.identity(slopes.diagonal) - weight * slopes.diagonal
         matrix = banded.Bands(-weight * slopes.lower, diagonal, -weight * slopes.upper)

@@ -50,10 +50,6 @@ class Clock:
         return f"Clock({self.hours.size} times from {self.hours[0]:g} to {self.hours[-1]:g} h)"
 
 
-def as_clock(hours: Any) -> Clock:
-    return hours if isinstance(hours, Clock) else Clock(hours)
-
-
 def take(values: Array, index: np.ndarray) -> Array:
     """`values[index]` for known indices, as a slice where that is possible."""
     stride = int(index[1] - index[0]) if index.size > 1 else 1
@@ -81,10 +77,12 @@ class Signal(eqx.Module):
 class Tabulated(Signal):
     """A signal given by a table, with time on the first axis of `values`."""
 
-    clock: Clock = eqx.field(static=True, converter=as_clock)
-    values: Float[Array, "times ..."] = eqx.field(converter=as_float)
+    clock: Clock = eqx.field(static=True)
+    values: Float[Array, "times ..."]
 
-    def __check_init__(self) -> None:
+    def __init__(self, hours: Any, values: Any):
+        self.clock = hours if isinstance(hours, Clock) else Clock(hours)
+        self.values = as_float(values)
         if self.values.shape[:1] != self.hours.shape:
             raise InputError(
                 f"There are {self.hours.size} times but values of shape {self.values.shape}. "
@@ -108,6 +106,8 @@ class Tabulated(Signal):
 
 class Series(Tabulated):
     """Values at instants, joined by straight lines: `Series(hours, values)`."""
+
+    __init__ = Tabulated.__init__
 
     @classmethod
     def from_means(cls, edges: Any, means: ArrayLike) -> "Series":
@@ -133,8 +133,10 @@ class Series(Tabulated):
 class Steps(Tabulated):
     """Values that hold from each time until the next: `Steps(hours, values)`. For switches."""
 
+    __init__ = Tabulated.__init__
+
     @classmethod
-    def from_amounts(cls, edges: Any, amounts: ArrayLike) -> "Steps":
+    def from_amounts(cls, edges: Any, amounts: Any) -> "Steps":
         """The hourly rate that delivers `amounts`, such as mm of rain, between `edges`."""
         edges = np.asarray(edges, dtype=float)
         return cls(edges, jnp.append(as_float(amounts) / as_float(np.diff(edges)), 0.0))

@@ -4,7 +4,7 @@ XLA's CPU runtime dispatches every fused operation by itself, which costs more t
 of a hundred cells. A call marked `xla_cpu_small_call` is instead emitted as one native function.
 That emitter lacks scatters, library calls, callbacks and large constants, and it aborts on them. So
 a loop that might hold any is left as it is: slower, with the same results.
- Setting `JAXTREE_SINGLE_KERNEL=0` leaves every loop so.
+Setting `JAXTREE_SINGLE_KERNEL=0` leaves every loop so.
 """
 
 import functools
@@ -21,12 +21,12 @@ from jaxtyping import Array
 
 _SUPPORTED = frozenset(
     """
-    abs add add_any and atan atan2 bitcast_convert_type broadcast_in_dim cbrt ceil clamp
-    closed_call concatenate cond convert_element_type copy cos cosh custom_jvp_call
-    custom_linear_solve div dynamic_slice dynamic_update_slice eq erf exp exp2 expm1 floor ge gt
-    integer_pow iota is_finite jaxtree_read_row jaxtree_write_row jit le log log1p logistic lt max min mul ne neg not or pad pmax pow
-    reduce_and reduce_max reduce_min reduce_or reduce_sum rem reshape rev round rsqrt scan select_n
-    shift_left shift_right_arithmetic sign sin sinh slice split sqrt square squeeze stack
+    abs add add_any and atan atan2 bitcast_convert_type broadcast_in_dim cbrt ceil clamp closed_call
+    concatenate cond convert_element_type copy cos cosh custom_jvp_call custom_linear_solve div
+    dynamic_slice dynamic_update_slice eq erf exp exp2 expm1 floor ge gt integer_pow iota is_finite
+    jaxtree_read_row jaxtree_write_row jit le log log1p logistic lt max min mul ne neg not or pad
+    pmax pow reduce_and reduce_max reduce_min reduce_or reduce_sum rem reshape rev round rsqrt scan
+    select_n shift_left shift_right_arithmetic sign sin sinh slice split sqrt square squeeze stack
     stop_gradient sub tan tanh transpose unstack while xor
     """.split()  # noqa: SIM905
 )
@@ -52,7 +52,7 @@ def as_single_kernel(function: Callable[..., Sequence[Array]]) -> Callable[..., 
         ]
 
         @jax.jit
-        def call(operands: Sequence[Array]) -> tuple[Array, Sequence[Array]]:
+        def call(operands: Sequence[Array]) -> tuple[Any, Sequence[Array]]:
             given = dict(zip(passed, operands, strict=True))
             inputs = [
                 given.get(i, x if i < count else jnp.zeros(x.shape, x.dtype))
@@ -79,15 +79,12 @@ def obstacles(jaxpr: Any) -> set[str]:
         if name not in _SUPPORTED:
             found.add(name)
         # XLA may fold these into a constant as long as their last axis.
-        shape = equation.outvars[0].aval.shape if equation.outvars else ()
-        if name in _JOINS and 8 * shape[-1] > _LARGEST_CONSTANT:
-            found.add(f"{name} of {shape}")
+        if name in _JOINS and 8 * equation.outvars[0].aval.shape[-1] > _LARGEST_CONSTANT:
+            found.add(f"a long {name}")
         for inner in jaxprs_in_params(equation.params):
             found |= obstacles(inner)
             if any(_size(var.aval) > _LARGEST_CONSTANT for var in inner.constvars):
                 found.add(f"a large constant in {name}")
-    if found and os.environ.get("JT_DEBUG"):
-        print("UNSUPPORTED", found)
     return found
 
 

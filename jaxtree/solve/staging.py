@@ -56,10 +56,10 @@ def staged(function: Callable[[Context, Any], Any], argument: Any, like: Any) ->
     leaves, structure = jax.tree.flatten(argument)
 
     def run(context: Context, arrays: Sequence[Array]) -> list[Array]:
-        return jax.tree.leaves(function(context, structure.unflatten(arrays)))
+        return jax.tree.leaves(function(context, jax.tree.unflatten(structure, arrays)))
 
     results = _staged.bind(*leaves, program=_Program(run, _shapes(jax.tree.leaves(like))))
-    return jax.tree.structure(like).unflatten(results)
+    return jax.tree.unflatten(jax.tree.structure(like), results)
 
 
 def staged_linear(
@@ -78,15 +78,15 @@ def staged_linear(
         return lambda context, arrays: jax.tree.leaves(
             function(
                 context,
-                fixed_structure.unflatten(arrays[:count]),
-                structure.unflatten(arrays[count:]),
+                jax.tree.unflatten(fixed_structure, arrays[:count]),
+                jax.tree.unflatten(structure, arrays[count:]),
             )
         )
 
     outputs = _shapes(jax.tree.leaves(like))
     program = _Program(flat(function, tangent), outputs, count, flat(transposed, like))
     results = _staged.bind(*fixed_leaves, *jax.tree.leaves(tangent), program=program)
-    return jax.tree.structure(like).unflatten(results)
+    return jax.tree.unflatten(jax.tree.structure(like), results)
 
 
 def _shapes(arrays: Sequence[Any], batch: tuple[int, ...] = ()) -> tuple[jax.core.ShapedArray, ...]:

@@ -99,7 +99,8 @@ import jaxtree as jt
 from toys import SUNSHINE, Tank
 assert jax.device_count() == 2
 for _ in range(2):  # the second run resumes from the store
-    found = jt.sweep(Tank(), SUNSHINE, {"lag": np.linspace(0.5, 6, 21)}, days=2, chunk=16, store=sys.argv[2])
+    vary = {"lag": np.linspace(0.5, 6, 21)}
+    found = jt.sweep(Tank(), SUNSHINE, vary, days=2, chunk=16, store=sys.argv[2])
 np.save(sys.argv[3], found["uptake_kg"])
 """
 

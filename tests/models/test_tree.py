@@ -25,15 +25,16 @@ def test_the_whole_balance_closes_through_storms_and_drought(season):
 def test_the_defaults_give_a_plausible_conifer(season):
     daily = np.diff(season.totals["transpiration"][::24]) / 20
     assert 1.5 < daily[:30].mean() < 3.5  # mm a day
-    assert daily[80:90].mean() < 0.5 * daily[:30].mean()
+    assert daily[90:100].mean() < 0.5 * daily[45:55].mean()  # the drought's end and its start
+    assert 0.1 < jt.daily_storage_use(season)[2][:30].mean() < 0.3
     assert -2.2 < season["psi_leaf"][: 24 * 30].min() < -1.0
     assert 0.1 < season.totals["interception"][-1] / season.totals["rain"][-1] < 0.4
 
 
 def test_roots_lift_water_into_dry_topsoil_at_night(season):
-    night = 24 * 70 + 3
+    night = 24 * 60 + 3
     exchange = season["root_uptake_profile"][night]
-    assert exchange[0] > 0 > exchange[-3]
+    assert exchange[0] > 0 > exchange[-1]
     assert season["redistribution"][night] > 2 * season["redistribution"][night + 10]
 
 

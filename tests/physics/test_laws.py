@@ -63,7 +63,7 @@ def test_power_retention_keeps_the_hydrostatic_gradient_in_float32():
     heads = np.linspace(0.03, 6.7, 50)
     content = 0.5735 * ((1 + heads / 2.93e5) ** -400 - 1)
     with jax.enable_x64(False):
-        potential = jt.PowerRetention()(jnp.asarray(content))
+        potential = jt.PowerRetention(scale=2.93e5 * 0.0098)(jnp.asarray(content))
     np.testing.assert_allclose(np.diff(potential), -0.0098 * np.diff(heads), rtol=1e-4)
 
 
