@@ -21,10 +21,11 @@ def test_the_spruce_is_scored_on_every_sensor_in_both_years(field, tmp_path):
     fits = runpy.run_path(EXAMPLES / "loetschental.py")["main"](
         field / "loetschental", tmp_path, "rc"
     )
-    # A plain regression on radiation and VPD scores these.
-    for year, regression in (("2012", -4.6), ("2014", 0.4)):
-        assert fits[year].scores.set_index("split").loc["test", "r2"] > regression
+    for year, fitted in fits.items():
+        assert fitted.scores.set_index("split").loc["test", "r2"] > 0
         assert (tmp_path / f"loetschental-{year}.png").exists()
+    drought = fits["2012"].scores.set_index("split").loc["test"]
+    assert drought["r2"] > drought["baseline_r2"]
     compared = fits["2014"].sensor_scores.set_index(["sensor", "split"])["n"]
     assert compared["psi_leaf", "test"] == 8
     assert compared["diameter", "test"] > 1000

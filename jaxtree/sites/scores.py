@@ -35,7 +35,10 @@ def lagged_features(weather: pd.DataFrame) -> pd.DataFrame:
 
 
 def ridge(weather: pd.DataFrame, training: np.ndarray) -> np.ndarray:
-    """A ridge regression on `lagged_features`, fitted and scaled where `training` is not NaN."""
+    """A ridge regression on `lagged_features`, fitted and scaled where `training` is not NaN.
+
+    It predicts no flow further below zero than any that it was trained on.
+    """
     features, seen = lagged_features(weather).to_numpy(), np.isfinite(training)
     spread = features[seen].std(axis=0)
     features = (features - features[seen].mean(axis=0)) / np.where(spread > 1e-12, spread, np.inf)
@@ -43,4 +46,4 @@ def ridge(weather: pd.DataFrame, training: np.ndarray) -> np.ndarray:
     weights = np.linalg.solve(
         known.T @ known + np.eye(known.shape[1]), known.T @ (training[seen] - mean)
     )
-    return mean + features @ weights
+    return np.maximum(mean + features @ weights, min(training[seen].min(), 0.0))
