@@ -60,7 +60,7 @@ def stock_kvaerno(model: jt.Model, forcing: jt.Forcing) -> Any:
     @jax.jit
     def run(model: jt.Model, tolerance: float) -> jax.Array:
         controller = diffrax.PIDController(
-            rtol=0.0, atol=tolerance * model.error_scale().column.mean()
+            rtol=0.0, dtmax=4.0, atol=tolerance * model.error_scale().column.mean()
         )
         start, times = model.initial_state(forcing).column[0], diffrax.SaveAt(ts=spruce.HOURS)
         options = {"saveat": times, "stepsize_controller": controller, "max_steps": 100_000}
@@ -78,19 +78,20 @@ def compare_solvers() -> list[Trial]:
     ours += [
         (f"tolerance {x:g}", partial(potentials(forcing, tolerance=x), model)) for x in (5e-4, 5e-5)
     ]
-    tolerances = (3e-4, 2e-4, 1e-4, 5e-5, 3e-5, 1e-5)
+    # Without a longest step, every contender leaps from a quiet night over whole days.
+    tolerances = (2e-4, 1e-4, 7e-5, 5e-5, 4e-5, 2e-5)
     cvode = [
         (f"rtol {x:g}, max_step {longest:g} s", partial(spruce.by_cvode, x, longest))
         for x in tolerances
-        for longest in (0.0, 1800.0)
+        for longest in (1800.0, 3600.0, 14400.0)
     ]
     contenders = {
         "jaxtree": ours,
         "CVODE, banded": cvode,
         "SciPy LSODA": [(f"rtol {x:g}", partial(spruce.by_scipy, "LSODA", x)) for x in tolerances],
-        "SciPy BDF": [(f"rtol {x:g}", partial(spruce.by_scipy, "BDF", x)) for x in tolerances[1:]],
+        "SciPy BDF": [(f"rtol {x:g}", partial(spruce.by_scipy, "BDF", x)) for x in tolerances[2:]],
         "diffrax Kvaerno3": [
-            (f"atol {x:g}", partial(kvaerno, model, x)) for x in (3e-3, 1e-3, 3e-4, 1e-4)
+            (f"atol {x:g}", partial(kvaerno, model, x)) for x in (2e-3, 1e-3, 5e-4, 2e-4, 1e-4)
         ],
     }
     return [trial for name, runs in contenders.items() for trial in trials(name, runs, exact)]

@@ -45,7 +45,7 @@ def potential(saturation: np.ndarray) -> np.ndarray:
     return -0.0098 * 2.93e5 * np.expm1(np.log(0.5735 / saturation) / 400)
 
 
-def by_cvode(tolerance: float, max_step: float = 0.0) -> np.ndarray:
+def by_cvode(tolerance: float, max_step: float = 1800.0) -> np.ndarray:
     options = {"linsolver": "band", "lband": 1, "uband": 1, "max_num_steps": 100_000}
     solver = CVODE(rates, rtol=tolerance, atol=1e-12, max_step=max_step, **options)
     return potential(solver.solve(SECONDS, START).y)
@@ -60,6 +60,6 @@ def by_scipy(method: str, tolerance: float) -> np.ndarray:
     pattern = scipy.sparse.diags_array([1.0, 1.0, 1.0], offsets=[-1, 0, 1], shape=(CELLS, CELLS))
     band = {"jac_sparsity": pattern} if method == "BDF" else {"lband": 1, "uband": 1}
     solution = solve_ivp(
-        field, SECONDS[[0, -1]], START, method, SECONDS, rtol=tolerance, atol=1e-12, **band
+        field, SECONDS[[0, -1]], START, method, SECONDS, rtol=tolerance, atol=1e-12, max_step=14400, **band
     )
     return potential(solution.y.T)

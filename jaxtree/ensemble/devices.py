@@ -1,7 +1,6 @@
 """Running one function over many members, on whatever hardware there is."""
 
 import os
-import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -12,9 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
-
-# Dispatch is brief, except the first, which compiles; threads that raced it would compile too.
-_DISPATCH = threading.Lock()
 
 
 def cores() -> int:
@@ -48,9 +44,7 @@ def map_members(function: Callable[..., Any], members: Any, *shared: Any, lanes:
         if jax.device_count() > 1:
             return _across_devices(function, batch, rest, shared)
         with jax.enable_x64(x64):  # the setting may be local to the calling thread
-            with _DISPATCH:
-                pending = function(eqx.combine(batch, rest), *shared)
-            return jax.tree.map(np.asarray, pending)
+            return jax.tree.map(np.asarray, function(eqx.combine(batch, rest), *shared))
 
     if jax.device_count() > 1:
         results = [*map(run, range(0, count, width))]
