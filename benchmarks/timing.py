@@ -28,7 +28,7 @@ def hardware() -> str:
     return f"{processor}, Python {platform.python_version()}, JAX {jax.__version__}"
 
 
-def best_time(function: Callable[[], Any], seconds: float = 1.0) -> float:
+def best_time(function: Callable[[], Any], seconds: float = 3.0) -> float:
     """The shortest of as many calls as fit in `seconds`, and of two at least."""
     import jax
 
@@ -54,7 +54,7 @@ def trials(
     found = []
     for setting, run in runs:
         error = float(np.abs(np.asarray(run()) - exact).max() / np.abs(exact).max())
-        found.append(Trial(contender, setting, error, best_time(run, 0.7)))
+        found.append(Trial(contender, setting, error, best_time(run, 2.0 if error <= ACCURACY else 0.0)))
         print(
             f"  {contender:18} {setting:32} {error:8.3%} {found[-1].seconds * 1e3:9.1f} ms",
             flush=True,

@@ -117,7 +117,8 @@ class Soil(Layers):
         self, water: Cells, weather: Weather, supply: Scalar, sunlit: ArrayLike = 1.0
     ) -> Percolation:
         content = water * (1 / self.capacity())
-        potential, conductivity = self.law.potential(content), self.law.conducting(content)
+        potential = grid.kept(self.law.potential(content))
+        conductivity = grid.kept(self.law.conducting(content))
         heights = self.heights()
 
         def darcy(lower: Array, upper: Array, both: Array, distance: Array) -> Array:

@@ -156,8 +156,9 @@ class StemModel(Model):
 
     def _hydraulics(self, state: State, weather: Weather) -> _Hydraulics:
         stem = self.stem
-        potential = stem.potential(state.column[0])
-        conducting = stem.conducting(potential, None if stem.embolism is None else state.column[-1])
+        potential = grid.kept(stem.potential(state.column[0]))
+        remembered = None if stem.embolism is None else state.column[-1]
+        conducting = grid.kept(stem.conducting(potential, remembered))
 
         first = stem.conductances()[0] * conducting[0]
         roots = self.root_resistance / (SECONDS_PER_HOUR * stem.sapwood_area)
