@@ -24,7 +24,7 @@ import jax.numpy as jnp
 import numpy as np
 import spruce
 from matplotlib.figure import Figure
-from timing import ACCURACY, Trial, best_time, fastest, hardware, pin, trials
+from timing import ACCURACY, Trial, best_time, fastest, hardware, pin, race, trials
 
 import jaxtree as jt
 from jaxtree.cli import main as command
@@ -239,19 +239,17 @@ def main() -> None:
     print(hardware())
     found = compare_solvers()
     draw(found, arguments.out)
-    ours = found[0]
-    assert ours.error <= ACCURACY, "the default settings miss the accuracy"
-    best = {
-        name: fastest(t for t in found if t.contender == name)
-        for name in dict.fromkeys(t.contender for t in found)
-    }
-    for name, trial in (best | {"jaxtree": ours}).items():
+    assert found[0].error <= ACCURACY, "the default settings miss the accuracy"
+    others = dict.fromkeys(trial.contender for trial in found if trial.contender != "jaxtree")
+    finalists = [fastest(trial for trial in found if trial.contender == name) for name in others]
+    ours, cvode, *rest = race([found[0], *finalists])
+    for trial in (ours, cvode, *rest):
         print(
-            f"{name:18} {trial.error:7.3%} {trial.seconds * 1e3:8.1f} ms "
+            f"{trial.contender:18} {trial.error:7.3%} {trial.seconds * 1e3:8.1f} ms "
             f"{trial.seconds / ours.seconds:6.1f}×  ({trial.setting})"
         )
     if not arguments.only:
-        scaling(ours.seconds, best["CVODE, banded"].seconds)
+        scaling(ours.seconds, cvode.seconds)
 
 
 if __name__ == "__main__":

@@ -60,6 +60,14 @@ def by_scipy(method: str, tolerance: float) -> np.ndarray:
     pattern = scipy.sparse.diags_array([1.0, 1.0, 1.0], offsets=[-1, 0, 1], shape=(CELLS, CELLS))
     band = {"jac_sparsity": pattern} if method == "BDF" else {"lband": 1, "uband": 1}
     solution = solve_ivp(
-        field, SECONDS[[0, -1]], START, method, SECONDS, rtol=tolerance, atol=1e-12, max_step=14400, **band
+        field,
+        SECONDS[[0, -1]],
+        START,
+        method,
+        SECONDS,
+        rtol=tolerance,
+        atol=1e-12,
+        max_step=14400,
+        **band,
     )
     return potential(solution.y.T)

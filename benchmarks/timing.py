@@ -45,6 +45,7 @@ class Trial(NamedTuple):
     setting: str
     error: float
     seconds: float
+    run: Callable[[], Any]
 
 
 def trials(
@@ -54,7 +55,9 @@ def trials(
     found = []
     for setting, run in runs:
         error = float(np.abs(np.asarray(run()) - exact).max() / np.abs(exact).max())
-        found.append(Trial(contender, setting, error, best_time(run, 2.0 if error <= ACCURACY else 0.0)))
+        found.append(
+            Trial(contender, setting, error, best_time(run, 0.5 * (error <= ACCURACY)), run)
+        )
         print(
             f"  {contender:18} {setting:32} {error:8.3%} {found[-1].seconds * 1e3:9.1f} ms",
             flush=True,
@@ -66,3 +69,16 @@ def fastest(found: Iterable[Trial]) -> Trial:
     return min(
         (trial for trial in found if trial.error <= ACCURACY), key=lambda trial: trial.seconds
     )
+
+
+def race(finalists: Iterable[Trial], rounds: int = 8) -> list[Trial]:
+    """Time them again in turns, so that a busy moment on the machine costs no one alone."""
+    found = list(finalists)
+    for _ in range(rounds):
+        found = [
+            trial._replace(seconds=min(trial.seconds, best_time(trial.run, 0.3)))
+            if trial.seconds < 1
+            else trial
+            for trial in found
+        ]
+    return found

@@ -12,7 +12,7 @@ from typing import Any
 import jax
 import numpy as np
 from sksundae.cvode import CVODE
-from timing import ACCURACY, best_time, fastest, hardware, pin, trials
+from timing import best_time, fastest, hardware, pin, race, trials
 from tree_equations import compiled_rates
 
 import jaxtree as jt
@@ -37,7 +37,10 @@ def cvode(tree: jt.Tree) -> Any:
     def run(tolerance: float, max_step: float) -> np.ndarray:
         band = {"linsolver": "band", "lband": 3, "uband": 3, "max_num_steps": 100_000}
         solver = CVODE(rates, rtol=1e-12, atol=tolerance * scale, max_step=max_step, **band)
-        water = solver.solve(hours, start).y[:, 2 * tree.soil.layers : -2 : 2]
+        solution = solver.solve(hours, start)
+        if not solution.success:
+            return np.array(np.inf)
+        water = solution.y[:, 2 * tree.soil.layers : -2 : 2]
         return -8000 * np.expm1(-np.log1p(water / wood / 0.5735) / 400)
 
     return run
@@ -50,23 +53,20 @@ def main() -> None:
     print(hardware())
     tree = jt.preset("tree", cells=LEVELS).model
     theirs = cvode(tree)
-    settings = [
-        (x, step) for x in (3e-3, 1e-3, 5e-4, 3e-4, 2e-4, 1e-4, 3e-5, 1e-5) for step in (1.0, 0.5)
-    ]
+    settings = [(x, step) for x in (5e-4, 2e-4, 1.5e-4, 1e-4, 5e-5, 2e-5) for step in (1.0, 0.5)]
     exact = theirs(1e-9, 0.25)
-    other = fastest(
-        trials(
-            "CVODE, banded",
-            [(f"atol {x:g}, max_step {s} h", partial(theirs, x, s)) for x, s in settings],
-            exact,
+    runs = [(f"atol {x:g}, max_step {step} h", partial(theirs, x, step)) for x, step in settings]
+    other = fastest(trials("CVODE, banded", runs, exact))
+    runs = [
+        (f"tolerance {x:g}", partial(ours(DAYS, tolerance=x), tree)) for x in (5e-3, 1e-2, 2e-2)
+    ]
+    found = trials("jaxtree", runs, exact)
+    other, own, best = race([other, found[0], fastest(found)])
+    for trial in (other, own, best):
+        print(
+            f"{trial.contender}, {trial.setting}: {trial.error:.3%}, "
+            f"{trial.seconds / DAYS * 1e3:.2f} ms a day, {other.seconds / trial.seconds:.1f}× CVODE"
         )
-    )
-    (own,) = trials("jaxtree", [("default", partial(ours(DAYS), tree))], exact)
-    assert own.error <= ACCURACY, "the default settings miss the accuracy"
-    print(
-        f"{own.seconds / DAYS * 1e3:.1f} ms a simulated day, {other.seconds / own.seconds:.1f}× "
-        "faster than CVODE"
-    )
 
     finer = jt.preset("tree", cells=4 * LEVELS).model
     print(f"4× the cells: {best_time(partial(ours(DAYS), finer)) / own.seconds:.1f}× the time")

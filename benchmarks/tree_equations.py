@@ -38,7 +38,7 @@ def compiled_rates(tree: jt.Tree, forcing: jt.Forcing, hours: np.ndarray) -> Cal
     cut, entry = (1 + 0.072**1.56) ** -m, 1 - (0.072**1.56 / (1 + 0.072**1.56)) ** m
     (driest, dry_slope), (_, wet_slope) = ((float(a), float(b)) for a, b in law._ends())
 
-    @numba.njit(fastmath=True)
+    @numba.njit(fastmath={"contract", "reassoc", "arcp", "afn"}, error_model="numpy")
     def rates(hour: float, y: np.ndarray, out: np.ndarray) -> None:
         k = min(int(hour), len(table) - 2)
         sun, air, vpd, wind, _ = table[k] + (table[k + 1] - table[k]) * (hour - k)

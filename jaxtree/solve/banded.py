@@ -4,6 +4,7 @@ Matrices are stacks of blocks, `(rows, columns, levels)`. There is no pivoting: 
 of conductances is diagonally dominant by columns.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
@@ -15,6 +16,7 @@ from jaxtyping import Array, Float
 
 Blocks = Float[Array, "slots slots *levels"]
 Column = Float[Array, "slots *levels"]
+Entries = list[list[Array]]  # the same, with an array or a scalar for each entry
 Solve = Callable[[Column], Column]
 Method = Literal["thomas", "cyclic"]
 
@@ -76,27 +78,29 @@ def factorise(matrix: Bands, method: Method) -> Solve:
 
 
 def _thomas(matrix: Bands) -> Solve:
-    def along(x: Array) -> Array:
-        return jnp.moveaxis(x, -1, 0)
+    # The scans carry each entry as its own scalar. Small arrays would be written entry by entry and
+    # read whole, which stalls a CPU at every level.
+    def eliminate(reduced: Entries, row: tuple[Entries, ...]) -> tuple[Entries, Entries]:
+        lower, diagonal, upper = row
+        pivot = _invert(jax.tree.map(jnp.subtract, diagonal, _product(lower, reduced)))
+        return _product(pivot, upper), pivot
 
-    def across(x: Array) -> Array:
-        return jnp.moveaxis(x, 0, -1)
-
-    def eliminate(reduced_upper: Blocks, row: Bands) -> tuple[Blocks, Blocks]:
-        pivot = invert(row.diagonal - multiply(row.lower, reduced_upper))
-        return multiply(pivot, row.upper), pivot
-
-    def substitute(previous: Column, row: tuple[Blocks, Column]) -> tuple[Column, Column]:
-        current = row[1] - apply(row[0], previous)
+    def substitute(previous: Entries, row: tuple[Entries, Entries]) -> tuple[Entries, Entries]:
+        current = jax.tree.map(jnp.subtract, row[1], _product(row[0], previous))
         return current, current
 
-    nothing = jnp.zeros_like(matrix.diagonal[..., 0])
-    pivots = across(lax.scan(eliminate, nothing, jax.tree.map(along, matrix))[1])
-    lower, upper = along(multiply(pivots, matrix.lower)), along(multiply(pivots, matrix.upper))
+    def zeros(like: Entries) -> Entries:
+        return jax.tree.map(lambda x: jnp.zeros_like(x[0]), like)
+
+    lower, diagonal, upper = map(_entries, matrix)
+    _, pivots = lax.scan(eliminate, zeros(diagonal), (lower, diagonal, upper))
+    lower, upper = _product(pivots, lower), _product(pivots, upper)
 
     def solve(b: Column) -> Column:
-        _, forward = lax.scan(substitute, nothing[0], (lower, along(apply(pivots, b))))
-        return across(lax.scan(substitute, nothing[0], (upper, forward), reverse=True)[1])
+        scaled = _product(pivots, [[entry] for entry in b])
+        _, forward = lax.scan(substitute, zeros(scaled), (lower, scaled))
+        _, x = lax.scan(substitute, zeros(scaled), (upper, forward), reverse=True)
+        return jnp.stack([entry for (entry,) in x])
 
     return solve
 
@@ -143,17 +147,33 @@ def identity(like: Blocks) -> Blocks:
 
 
 def invert(a: Blocks) -> Blocks:
-    """The inverse of each block, by Gauss–Jordan elimination."""
-    size = len(a)
-    if size == 1:
-        return 1 / a
-    rows = [[a[i, j] for j in range(size)] for i in range(size)]
-    for k in range(size):
+    """The inverse of each block."""
+    return jnp.stack([jnp.stack(row) for row in _invert(_entries(a))])
+
+
+def _entries(a: Blocks) -> Entries:
+    return [[a[i, j] for j in range(len(a))] for i in range(len(a))]
+
+
+def _product(a: Entries, b: Entries) -> Entries:
+    def dot(row: list[Array], column: tuple[Array, ...]) -> Array:
+        return functools.reduce(jnp.add, map(jnp.multiply, row, column))
+
+    return [[dot(row, column) for column in zip(*b, strict=True)] for row in a]
+
+
+def _invert(a: Entries) -> Entries:
+    """By the adjugate for two slots, which takes one division; otherwise by Gauss–Jordan."""
+    if len(a) == 2:
+        scale = 1 / (a[0][0] * a[1][1] - a[0][1] * a[1][0])
+        return [[a[1][1] * scale, -a[0][1] * scale], [-a[1][0] * scale, a[0][0] * scale]]
+    rows = list(a)
+    for k in range(len(a)):
         pivot = 1 / rows[k][k]
         rows[k] = [pivot if j == k else entry * pivot for j, entry in enumerate(rows[k])]
-        for i in set(range(size)) - {k}:
+        for i in set(range(len(a))) - {k}:
             factor = rows[i][k]
             rows[i] = [
                 (0 if j == k else entry) - factor * rows[k][j] for j, entry in enumerate(rows[i])
             ]
-    return jnp.stack([jnp.stack(row) for row in rows])
+    return rows
