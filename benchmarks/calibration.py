@@ -7,6 +7,7 @@ import numpy as np
 
 import jaxtree as jt
 from jaxtree.cli import runtime
+from jaxtree.inference.space import Space
 from jaxtree.sites import synthetic
 from jaxtree.sites.scores import score
 
@@ -15,19 +16,26 @@ EDGES = np.arange(24 * DAYS + 1.0)
 
 
 def coverage(truth: jt.Model, forcing: jt.Forcing) -> None:
-    flow = np.asarray(jt.simulate(truth, forcing, hours=EDGES).mean("sap_flow"))
-    noisy = flow + 0.05 * flow.max() * synthetic.red_noise((FITS, len(flow)), 0.7, seed=1)
+    """For one tree under fresh noise each time, and for trees drawn from the prior."""
     # The leaf's conductance sets only its potential, which sap flow cannot see.
     free = ["max_conductance", "half_light", "vpd_sensitivity", "night_opening", "root_conductance"]
     free += ["capacitance", "leaf_conductance"]
     start = jt.StorageModel(soil=truth.soil)
-    fits = jt.fit([start] * FITS, forcing, jt.Observed("sap_flow", EDGES, noisy), free=free)
-    print(f"{FITS} fits; noise of 5% of the peak flow with a correlation of 0.7 from hour to hour")
-    for name in fits[0].estimates:
-        true, found = jt.get_parameter(truth, name), [one.estimates[name] for one in fits]
-        covered = np.mean([estimate.lower <= true <= estimate.upper for estimate in found])
-        identified = np.mean([estimate.identified for estimate in found])
-        print(f"  {name:28} covered {covered:6.1%}   called identified {identified:6.1%}")
+    space, draws = Space.of([start], free), np.random.default_rng(0).normal(size=(FITS, len(free)))
+    drawn = [space.apply(start, space.locate(start) + 1.5 * draw)[0] for draw in draws]
+    for label, truths in {"one tree": [truth] * FITS, "trees from the prior": drawn}.items():
+        flows = np.array([jt.simulate(t, forcing, hours=EDGES).mean("sap_flow") for t in truths])
+        noise = synthetic.red_noise(flows.shape, 0.7, seed=1)
+        observed = jt.Observed("sap_flow", EDGES, flows + 0.05 * flows.max(1)[:, None] * noise)
+        fits = jt.fit([start] * FITS, forcing, observed, free=free)
+        print(f"{FITS} fits of {label}: how often identified, and how often covered when so")
+        for name in fits[0].estimates:
+            pairs = zip((one.estimates[name] for one in fits), truths, strict=True)
+            inside = [
+                e.lower <= jt.get_parameter(t, name) <= e.upper for e, t in pairs if e.identified
+            ]
+            covered = f"{np.mean(inside):.1%}" if inside else "–"
+            print(f"  {name:28} {len(inside) / FITS:6.1%} {covered:>7}")
 
 
 def inversion(truth: jt.Model, forcing: jt.Forcing) -> None:
