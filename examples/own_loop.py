@@ -25,7 +25,7 @@ def windows(season: jax.Array, starts: np.ndarray, length: int) -> jax.Array:
     return season[starts[:, None] + np.arange(length)]
 
 
-def main(steps: int = 200) -> dict[str, float]:
+def main(steps: int = 800) -> dict[str, float]:
     rng, hours = np.random.default_rng(0), np.arange(24 * 60 + 1.0)
     sampled = jt.synthetic_weather(60).sample(hours)
     weather = {name: sampled[name] for name in ("shortwave", "vpd", "air_temperature")}
@@ -34,7 +34,7 @@ def main(steps: int = 200) -> dict[str, float]:
     measured += 0.2 * rng.normal(size=measured.shape)
 
     logs = {name: jnp.log(jt.get_parameter(jt.StorageModel(), name)) for name in TRUE}
-    optimiser = optax.adam(optax.cosine_decay_schedule(0.05, steps))
+    optimiser = optax.adam(optax.cosine_decay_schedule(0.08, steps), b2=0.95)
     state = optimiser.init(logs)
 
     @eqx.filter_jit
@@ -51,7 +51,7 @@ def main(steps: int = 200) -> dict[str, float]:
         starts = 24 * rng.integers(58, size=8)
         batch = {name: windows(values, starts, 73) for name, values in weather.items()}
         logs, state, value = step(logs, state, batch, windows(measured, starts, 72))
-        if i % 40 == 0:
+        if i % 100 == 0:
             print(f"step {i:3}: RMSE {value**0.5:.3f} kg/h")
     found = {name: float(jnp.exp(value)) for name, value in logs.items()}
     for name, value in found.items():

@@ -28,9 +28,8 @@ def test_the_commands_parse_and_the_links_lead_somewhere(page):
     for block in blocks(page, "(?:sh|bash|console)"):
         for line in re.findall(r"(?:^|&& |    )jaxtree (.*)", block.replace("\\\n", " "), re.M):
             assert build_parser().parse_args(shlex.split(line, comments=True)).run
-    for target, anchor in re.findall(
-        r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")
-    ):
+    prose = re.sub(r"^```.*?^```|^    [^\n]*", "", page.read_text("utf-8"), flags=re.M | re.S)
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
         path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:

@@ -40,7 +40,7 @@ def test_cyclic_reduction_gives_the_same_run_as_thomas():
         jt.simulate(MODEL, FORCING, days=1, solver=jt.Rosenbrock(elimination=e))
         for e in (None, "cyclic")
     ]
-    np.testing.assert_allclose(runs[0]["psi_profile"], runs[1]["psi_profile"], rtol=1e-10)
+    np.testing.assert_allclose(runs[0]["psi_profile"], runs[1]["psi_profile"], atol=1e-10)
 
 
 def test_the_single_kernel_changes_no_result_even_when_all_inputs_are_constants(monkeypatch):

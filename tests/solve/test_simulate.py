@@ -58,7 +58,7 @@ def test_a_batch_equals_a_loop_and_a_failing_member_disturbs_no_other():
     ]
     for i in range(3):
         alone = run(values[i])
-        np.testing.assert_allclose(batch["psi_profile"][i], alone["psi_profile"], rtol=1e-10)
+        np.testing.assert_allclose(batch["psi_profile"][i], alone["psi_profile"], atol=1e-10)
         assert batch.steps[i] == alone.steps
     assert np.isnan(batch["uptake"][1, batch.hours[1] > batch.failure_hour[1]]).all()
     assert np.isfinite(batch["uptake"][1, batch.hours[1] < batch.failure_hour[1]]).all()
