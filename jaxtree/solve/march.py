@@ -1,8 +1,8 @@
 """The time loop, forward and in reverse.
 
-The forward pass keeps the state at every node and nothing else. The reverse pass takes the
-intervals from last to first, finds their steps again, and pulls the cotangent back through each. So
-a gradient needs no bound on the number of steps, and its memory is that of the result.
+The forward pass keeps the state at the outputs, or at every node if a gradient is to follow. The
+reverse pass takes the intervals from last to first, finds their steps again, and pulls the cotangent
+back through each. So a gradient needs no bound on the number of steps, and little memory.
 """
 
 import functools
@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Float, Scalar
@@ -20,6 +21,7 @@ from jaxtree.models.base import State
 from jaxtree.solve.forcing import Pieces
 from jaxtree.solve.rosenbrock import Rosenbrock
 from jaxtree.solve.rows import empty_rows, row, with_row
+from jaxtree.solve.signals import take
 from jaxtree.solve.staging import Context, staged, staged_linear
 from jaxtree.solve.status import Status
 from jaxtree.solve.stepping import Body, Limits, Progress, Stepper
@@ -53,51 +55,55 @@ class Log(NamedTuple):
     elapsed: Scalar
 
 
-def march(solver: Rosenbrock, body: Body, inputs: Inputs, plan: Plan) -> tuple[State, Log]:
-    """The state at every node, on a leading axis. After a failure it stays as it last was."""
+def march(
+    solver: Rosenbrock, body: Body, inputs: Inputs, plan: Plan, place: np.ndarray
+) -> tuple[State, Log]:
+    """The state at the nodes numbered in `place`. After a failure it stays as it last was."""
+    width = inputs.initial.column.size + inputs.initial.surface.size
+    every_node = np.arange(len(plan.lengths) + 1)
 
-    def stepper(context: Context) -> Stepper:
-        return Stepper(solver, body, context)
+    def forward(kept: np.ndarray, context: Context, given: tuple[Inputs, Plan]) -> Any:
+        return _forward(Stepper(solver, body, context), *given, kept)
 
-    def forward(context: Context, arguments: tuple[Inputs, Plan]) -> tuple[State, Log]:
-        return _forward(stepper(context), *arguments)
-
-    @jax.custom_jvp
-    def run(inputs: Inputs, plan: Plan) -> tuple[State, Log]:
-        scalar = jax.ShapeDtypeStruct((), plan.lengths.dtype)
-        nodes = len(plan.lengths) + 1
-        states = jax.tree.map(
-            lambda x: jax.ShapeDtypeStruct((nodes, *x.shape), x.dtype), inputs.initial
-        )
+    @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+    def run(whole: bool, inputs: Inputs, plan: Plan) -> tuple[State, Log]:
+        kept, scalar = every_node if whole else place, jax.ShapeDtypeStruct((), plan.lengths.dtype)
+        states = jax.eval_shape(lambda: empty_rows(inputs.initial, len(kept)))
         log = Log(plan.lengths, plan.lengths, *[scalar] * 4)  # type: ignore[arg-type]
-        return staged(forward, (inputs, plan), like=(states, log))
+        return staged(functools.partial(forward, kept), (inputs, plan), (states, log), width)
 
     @functools.partial(run.defjvp, symbolic_zeros=True)
-    def run_jvp(primals: tuple[Inputs, Plan], tangents: tuple[Inputs, Plan]) -> Any:
-        states, log = run(*primals)
+    def run_jvp(whole: bool, primals: tuple[Inputs, Plan], tangents: tuple[Inputs, Plan]) -> Any:
+        states, log = run(True, *primals)
         moving = jax.tree.map(lambda tangent: not isinstance(tangent, SymbolicZero), tangents[0])
 
         def push(context: Context, fixed: Any, tangent: Inputs) -> State:
             inputs, plan, _, _ = fixed
             varied, held = eqx.partition(inputs, moving)
             return jax.jvp(
-                lambda varied: forward(context, (eqx.combine(varied, held), plan))[0],
+                lambda varied: forward(every_node, context, (eqx.combine(varied, held), plan))[0],
                 (varied,),
                 (tangent,),
             )[1]
 
         def pull(context: Context, fixed: Any, cotangent: State) -> Inputs:
-            return _reverse(stepper(context), moving, cotangent, *fixed)
+            return _reverse(Stepper(solver, body, context), moving, cotangent, *fixed)
 
         fixed = (*primals, states, lax.stop_gradient(log))
-        change = staged_linear(push, pull, fixed, eqx.filter(tangents[0], moving), like=states)
+        change = staged_linear(push, pull, fixed, eqx.filter(tangents[0], moving), states, width)
+        if not whole:
+            states, change = jax.tree.map(lambda x: take(x, place), (states, change))
         return (states, log), (change, jax.tree.map(jnp.zeros_like, log))
 
-    states, log = run(inputs, lax.stop_gradient(plan))
+    states, log = run(False, inputs, lax.stop_gradient(plan))
     return states, lax.stop_gradient(log)
 
 
-def _forward(stepper: Stepper, inputs: Inputs, plan: Plan) -> tuple[State, Log]:
+def _forward(stepper: Stepper, inputs: Inputs, plan: Plan, kept: np.ndarray) -> tuple[State, Log]:
+    # A node that is not kept writes to the row of the next that is, and is overwritten there.
+    intervals = len(plan.lengths)
+    rows = jnp.asarray(np.searchsorted(kept, np.arange(1, intervals + 1)))
+
     def cross(i: Array, carry: tuple[Progress, State, Log]) -> tuple[Progress, State, Log]:
         before, states, log = carry
         pieces, length = row((inputs.pieces, plan.lengths), i)
@@ -117,11 +123,10 @@ def _forward(stepper: Stepper, inputs: Inputs, plan: Plan) -> tuple[State, Log]:
         wanted, steps = with_row(log[:2], i, (before.wanted, after.accepted * done))
         elapsed = log.elapsed + jnp.where(done, 0, after.elapsed)
         log = Log(wanted, steps, after.attempts, after.status, log.completed + done, elapsed)
-        return after, with_row(states, i + 1, after.state), log
+        return after, with_row(states, row(rows, i), after.state), log
 
-    intervals = len(plan.lengths)
     progress = Progress.at_start(inputs.initial, plan.lengths[0])
-    states = with_row(empty_rows(inputs.initial, intervals + 1), 0, inputs.initial)
+    states = with_row(empty_rows(inputs.initial, len(kept)), 0, inputs.initial)
     log = Log(*[jnp.zeros_like(plan.lengths)] * 2, *[progress.elapsed] * 4)
     return lax.fori_loop(0, intervals, cross, (progress, states, log))[1:]
 

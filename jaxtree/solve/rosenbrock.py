@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Array, Scalar
 
 from jaxtree.models.base import State
-from jaxtree.solve import banded
+from jaxtree.solve import banded, stencil
 
 Field = Callable[[Scalar, State], State]
 Tree = TypeVar("Tree")
@@ -197,7 +197,8 @@ class _Linearisation:
         self, weight: Scalar, method: banded.Method
     ) -> Callable[[Array, Array], tuple[Array, Array]]:
         """The solver of (I − weight J) x = b. It takes the surface first, then the column."""
-        slopes = banded.jacobian(lambda x: self.by_column(x).column, *self.rates.column.shape)
+        problem = (lambda x: self.by_column(x).column, *self.rates.column.shape)
+        slopes = stencil.jacobian(*problem) or banded.jacobian(*problem)
         diagonal = banded.identity(slopes.diagonal) - weight * slopes.diagonal
         matrix = banded.Bands(-weight * slopes.lower, diagonal, -weight * slopes.upper)
         solve_column = banded.factorise(matrix, method)

@@ -182,11 +182,12 @@ def _run(
         pieces = forcing.pieces(nodes)
         body, constants = hoist(rates, jax.tree.map(lambda x: x[0], pieces), as_float(0.0), start)
         plan = Plan(jnp.where(wanted[1:], as_float(np.diff(nodes)), 0), limits)
-        states, log = march(solver, body, Inputs(constants, pieces, start), plan)
+        states, log = march(solver, body, Inputs(constants, pieces, start), plan, place)
     else:
         states, log = stock.diffeqsolve(
             solver, model, forcing, nodes, start, limits, tolerance, most
         )
+        states = jax.tree.map(lambda x: take(x, place), states)
     return _report(model, forcing, nodes, place, take(wanted, place), states, log, limits)
 
 
@@ -209,7 +210,6 @@ def _report(
         return {**model.rates(state, weather).flows, **model.observe(state, weather)}
 
     first, final = (jax.tree.map(lambda x, i=i: x[i], states) for i in (0, -1))
-    states = jax.tree.map(lambda x: take(x, place), states)
     observed = jax.vmap(observe)(states, forcing.sample(nodes[place]))
     change = jax.vmap(lambda state: model.stored(jax.tree.map(jnp.subtract, state, first)))(states)
     gained = sum(states.flows[name] for name in model.inflows if name in states.flows)

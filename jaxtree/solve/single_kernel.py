@@ -34,6 +34,7 @@ _SUPPORTED = frozenset(
 
 _JOINS = ("concatenate", "pad", "stack")
 _LARGEST_CONSTANT = 9600  # bytes
+_LIBRARY_REDUCTION = 4096  # elements, from which XLA hands a sum or a maximum to a library
 _CHECKED_UP_TO = (0, 12)  # the newest JAX whose emitter is known to take what is listed here
 
 
@@ -81,6 +82,8 @@ def obstacles(jaxpr: Any) -> set[str]:
         # XLA may fold these into a constant as long as their last axis.
         if name in _JOINS and 8 * equation.outvars[0].aval.shape[-1] > _LARGEST_CONSTANT:
             found.add(f"a long {name}")
+        if name.startswith("reduce") and equation.invars[0].aval.size >= _LIBRARY_REDUCTION:
+            found.add(f"a long {name}")
         for inner in jaxprs_in_params(equation.params):
             found |= obstacles(inner)
             if any(_size(var.aval) > _LARGEST_CONSTANT for var in inner.constvars):
@@ -119,13 +122,19 @@ def _isolate_joins(jaxpr: Any) -> Any:
         return parameter
 
     def isolated(equation: Any) -> Any:
-        if equation.primitive.name not in _JOINS or len(equation.invars) == 1:
+        if not _stands_alone(equation):
             return equation.replace(params={k: within(v) for k, v in equation.params.items()})
         shapes = [jax.ShapeDtypeStruct(x.aval.shape, x.aval.dtype) for x in equation.invars]
         call = _unfused(equation.primitive, tuple(equation.params.items()), *shapes)
         return equation.replace(primitive=call.primitive, params=call.params)
 
     return jaxpr.replace(eqns=[isolated(equation) for equation in jaxpr.eqns])
+
+
+def _stands_alone(equation: Any) -> bool:
+    if equation.primitive.name == "exp":
+        return equation.outvars[0].aval.size >= 32
+    return equation.primitive.name in _JOINS and len(equation.invars) > 1
 
 
 @functools.lru_cache(maxsize=1024)

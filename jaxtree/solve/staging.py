@@ -19,6 +19,8 @@ from jaxtyping import Array, Bool
 
 from jaxtree.solve.single_kernel import as_single_kernel
 
+_IN_CACHE = 1024  # unknowns that a CPU steps at a time; a wider batch is slower for each member
+
 
 @dataclasses.dataclass(frozen=True)
 class Context:
@@ -37,10 +39,14 @@ Flat = Callable[[Context, Sequence[Array]], Sequence[Array]]
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class _Program:
-    """A function of flat arrays. With `transposed`, it is linear in all but its first `fixed`."""
+    """A function of flat arrays. With `transposed`, it is linear in all but its first `fixed`.
+
+    `width` is the number of unknowns that its loop carries.
+    """
 
     run: Flat
     outputs: tuple[jax.core.ShapedArray, ...]
+    width: int
     fixed: int = 0
     transposed: Flat | None = None
 
@@ -51,14 +57,14 @@ _staged.def_abstract_eval(lambda *_, program: program.outputs)
 _staged.def_impl(lambda *arrays, program: program.run(Context(jax.default_backend()), arrays))
 
 
-def staged(function: Callable[[Context, Any], Any], argument: Any, like: Any) -> Any:
+def staged(function: Callable[[Context, Any], Any], argument: Any, like: Any, width: int) -> Any:
     """`function(context, argument)`, whose result has the structure and shapes of `like`."""
     leaves, structure = jax.tree.flatten(argument)
 
     def run(context: Context, arrays: Sequence[Array]) -> list[Array]:
         return jax.tree.leaves(function(context, jax.tree.unflatten(structure, arrays)))
 
-    results = _staged.bind(*leaves, program=_Program(run, _shapes(jax.tree.leaves(like))))
+    results = _staged.bind(*leaves, program=_Program(run, _shapes(jax.tree.leaves(like)), width))
     return jax.tree.unflatten(jax.tree.structure(like), results)
 
 
@@ -68,6 +74,7 @@ def staged_linear(
     fixed: Any,
     tangent: Any,
     like: Any,
+    width: int,
 ) -> Any:
     """`function(context, fixed, tangent)`, linear in `tangent`, with the transpose given."""
     fixed_leaves, fixed_structure = jax.tree.flatten(fixed)
@@ -84,7 +91,7 @@ def staged_linear(
         )
 
     outputs = _shapes(jax.tree.leaves(like))
-    program = _Program(flat(function, tangent), outputs, count, flat(transposed, like))
+    program = _Program(flat(function, tangent), outputs, width, count, flat(transposed, like))
     results = _staged.bind(*fixed_leaves, *jax.tree.leaves(tangent), program=program)
     return jax.tree.unflatten(jax.tree.structure(like), results)
 
@@ -107,7 +114,7 @@ def _jvp(primals: Sequence[Array], tangents: Sequence[Any], *, program: _Program
     operands = [*primals, *(tangents[i] for i in moving)]
     return (
         _staged.bind(*primals, program=program),
-        _staged.bind(*operands, program=_Program(run, program.outputs)),
+        _staged.bind(*operands, program=_Program(run, program.outputs, program.width)),
     )
 
 
@@ -119,7 +126,7 @@ def _transpose(cotangents: Sequence[Any], *operands: Any, program: _Program) -> 
         )
     fixed, linear = operands[: program.fixed], operands[program.fixed :]
     shapes = _shapes([x.aval if ad.is_undefined_primal(x) else x for x in linear])
-    flipped = _Program(program.transposed, shapes, program.fixed, program.run)
+    flipped = _Program(program.transposed, shapes, program.width, program.fixed, program.run)
     results = _staged.bind(*fixed, *map(ad.instantiate_zeros, cotangents), program=flipped)
     wanted = [
         r if ad.is_undefined_primal(x) else None for r, x in zip(results, linear, strict=True)
@@ -139,7 +146,9 @@ def _batch(axis: Any, operands: Sequence[Array], dims: Sequence[Any], *, program
         def over_batch(context: Context, arrays: Sequence[Array]) -> Sequence[Array]:
             name = object()
             inner = functools.partial(run, Context(context.platform, (*context.axes, name)))
-            return jax.vmap(inner, in_axes=(in_axes,), axis_name=name)(list(arrays))
+            together = jax.vmap(inner, in_axes=(in_axes,), axis_name=name)
+            most = max(_IN_CACHE // program.width, 1) if context.platform == "cpu" else axis.size
+            return _in_groups(together, list(arrays), in_axes, axis.size, most)
 
         return over_batch
 
@@ -153,10 +162,34 @@ def _batch(axis: Any, operands: Sequence[Array], dims: Sequence[Any], *, program
     batched = _Program(
         mapped(program.run, in_axes),
         _shapes(program.outputs, (axis.size,)),
+        program.width * axis.size,
         program.fixed,
         transposed if program.transposed else None,
     )
     return _staged.bind(*operands, program=batched), [0] * len(program.outputs)
+
+
+def _in_groups(
+    function: Callable[[list[Array]], Sequence[Array]],
+    arrays: list[Array],
+    in_axes: list[int | None],
+    size: int,
+    most: int,
+) -> Sequence[Array]:
+    """A batched `function`, on equal groups of at most `most` members in turn."""
+    if size <= most:
+        return function(arrays)
+    groups = -(-size // most)
+    each = -(-size // groups)
+
+    def split(x: Array) -> Array:
+        return jnp.concatenate([x, x[: groups * each - size]]).reshape(groups, each, *x.shape[1:])
+
+    def one(own: dict[int, Array]) -> Sequence[Array]:
+        return function([own.get(i, x) for i, x in enumerate(arrays)])
+
+    results = lax.map(one, {i: split(x) for i, x in enumerate(arrays) if in_axes[i] is not None})
+    return [x.reshape(groups * each, *x.shape[2:])[:size] for x in results]
 
 
 def _lower(platform: str, rule_context: Any, *operands: Any, program: _Program) -> Any:

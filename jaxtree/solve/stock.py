@@ -26,7 +26,7 @@ def diffeqsolve(
     tolerance: float,
     most_attempts: int,
 ) -> tuple[State, Log]:
-    """The state at every node, as `march` gives it."""
+    """The state at every node, and a log like that of `march`."""
     # diffrax takes one tolerance for all variables, so it gets them in units of their scale.
     column, surface = (
         limits.allowed_error.column / tolerance,
