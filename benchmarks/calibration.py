@@ -3,6 +3,8 @@
 python benchmarks/calibration.py
 """
 
+import time
+
 import numpy as np
 
 import jaxtree as jt
@@ -22,20 +24,35 @@ def coverage(truth: jt.Model, forcing: jt.Forcing) -> None:
     free += ["capacitance", "leaf_conductance"]
     start = jt.StorageModel(soil=truth.soil)
     space, draws = Space.of([start], free), np.random.default_rng(0).normal(size=(FITS, len(free)))
-    drawn = [space.apply(start, space.locate(start) + 1.5 * draw)[0] for draw in draws]
-    for label, truths in {"one tree": [truth] * FITS, "trees from the prior": drawn}.items():
+
+    def drawn(width: float) -> list[jt.Model]:
+        return [space.apply(start, space.locate(start) + width * draw)[0] for draw in draws]
+
+    careful = {"profile": True, "starts": 5}
+    for label, truths, options in (
+        ("one tree", [truth] * FITS, {}),
+        ("trees from a third of the prior's width", drawn(0.5), {}),
+        ("trees from the prior", drawn(1.5), {}),
+        ("one tree", [truth] * FITS, careful),
+        ("trees from a third of the prior's width", drawn(0.5), careful),
+        ("trees from the prior", drawn(1.5), careful),
+    ):
         flows = np.array([jt.simulate(t, forcing, hours=EDGES).mean("sap_flow") for t in truths])
         noise = synthetic.red_noise(flows.shape, 0.7, seed=1)
         observed = jt.Observed("sap_flow", EDGES, flows + 0.05 * flows.max(1)[:, None] * noise)
-        fits = jt.fit([start] * FITS, forcing, observed, free=free)
-        print(f"{FITS} fits of {label}: how often identified, and how often covered when so")
+        began = time.perf_counter()
+        fits = jt.fit([start] * FITS, forcing, observed, free=free, **options)
+        print(f"{FITS} fits of {label} {options or ''} in {time.perf_counter() - began:.0f} s")
+        pooled = []
         for name in fits[0].estimates:
             pairs = zip((one.estimates[name] for one in fits), truths, strict=True)
             inside = [
                 e.lower <= jt.get_parameter(t, name) <= e.upper for e, t in pairs if e.identified
             ]
-            covered = f"{np.mean(inside):.1%}" if inside else "–"
-            print(f"  {name:28} {len(inside) / FITS:6.1%} {covered:>7}")
+            covered = f", and then covered in {np.mean(inside):.1%}" if inside else ""
+            print(f"  {name:28} identified in {len(inside) / FITS:6.1%}{covered}")
+            pooled += inside
+        print(f"  All identified parameters: {np.mean(pooled):.1%}", flush=True)
 
 
 def inversion(truth: jt.Model, forcing: jt.Forcing) -> None:

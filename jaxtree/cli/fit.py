@@ -55,6 +55,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--starts", type=int, default=1, metavar="N", help="search from N starting points"
     )
     how.add_argument("--seed", type=int, default=0, help="for those points")
+    how.add_argument(
+        "--profile", action="store_true", help="slower, safer intervals; best with --starts 5"
+    )
     how.add_argument("--loss", choices=("huber", "squared"), default="huber", help="default: huber")
     how.add_argument(
         "--spin-up", default="12h", metavar="LENGTH", help="left out at the start (default: 12h)"
@@ -101,7 +104,7 @@ def run(arguments: argparse.Namespace) -> None:
     season = read_season(arguments.paths, **window, **reading_options(arguments))
     print(*season.notes, sep="\n")
     check_folder(arguments.out, season.paths)
-    passed = ("holdout", "hybrid", "soil", "starts", "seed", "loss", "clock_offset")
+    passed = ("holdout", "hybrid", "soil", "starts", "seed", "profile", "loss", "clock_offset")
     fitted = fit_season(
         season,
         arguments.model,

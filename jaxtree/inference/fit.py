@@ -16,8 +16,9 @@ from jaxtree.inference.misfit import Loss, Term
 from jaxtree.inference.observed import Observed
 from jaxtree.inference.predictor import Predictor, stack
 from jaxtree.inference.problem import Group, Problem
+from jaxtree.inference.profile import profile_intervals
 from jaxtree.inference.space import CLOCK_OFFSET, Free, Space
-from jaxtree.inference.uncertainty import Estimate, Prediction
+from jaxtree.inference.uncertainty import Estimate, Intervals, Prediction
 from jaxtree.models.base import Model
 from jaxtree.solve.forcing import Forcing
 from jaxtree.solve.simulate import TOLERANCE
@@ -95,6 +96,7 @@ def fit(  # type: ignore[misc]
     free: Free,
     shared: Iterable[str] = (),
     starts: int = 1,
+    profile: bool = False,
     loss: Loss = "huber",
     spin_up: float = 0.0,
     clock_offset: bool = False,
@@ -118,6 +120,8 @@ def fit(  # type: ignore[misc]
             or `None` for the declared ones. All others stay fixed.
         shared: those of the free parameters that take one value for the whole batch.
         starts: how many starting points to search from. The first is the model as given.
+        profile: take the intervals from the posterior's profile, and from any other start that
+            fits nearly as well, in place of its curvature. It takes a few times as many runs.
         loss: `"huber"` counts residuals beyond two standard deviations linearly; or `"squared"`.
         spin_up: hours at the start whose observations are left out, while the stores settle.
         clock_offset: also fit the hours by which the weather's clock is ahead of the sensors'.
@@ -154,14 +158,20 @@ def fit(  # type: ignore[misc]
     problem = Problem(predictor, stack(models), forcing, until, len(observed) * starts)
 
     with tqdm(desc="Fitting", unit=" rounds", disable=not progress, leave=False) as bar:
-        searches = _search(problem, groups, starts, seed, precision, max_iterations, bar.update)
+        searches, rivals = _search(
+            problem, groups, starts, seed, precision, max_iterations, bar.update
+        )
+        ends = {}
+        if profile:
+            fitted = [i for i, search in enumerate(searches) if np.isfinite(search.best.cost)]
+            optima = [(groups[i], searches[i].best, rivals[i]) for i in fitted]
+            ends = dict(zip(fitted, profile_intervals(problem, optima, bar.update), strict=True))
     whole = problem.points(groups, [search.best.z for search in searches], until=np.inf)
 
     fits = [_failed(each, "it has no observations") for each in models]
-    for group, search, point in zip(groups, searches, whole, strict=True):
-        for member, found in zip(
-            group.members, _conclude(problem, models, group, search, point), strict=True
-        ):
+    for i, group in enumerate(groups):
+        concluded = _conclude(problem, models, group, searches[i], whole[i], ends.get(i))
+        for member, found in zip(group.members, concluded, strict=True):
             fits[member] = found
     if not isinstance(model, Model):
         return fits
@@ -200,14 +210,14 @@ def _search(
     precision: float,
     rounds: int,
     on_round: Callable[[], object],
-) -> list[Search]:
-    """Search roughly from every start, then refine the best with weights from its residuals."""
+) -> tuple[list[Search], list[list[Point]]]:
+    """Search roughly from every start, then refine the best with weights from its residuals.
+
+    Also returns where each group's other starts ended.
+    """
 
     def run(groups: list[Group], points: Sequence[Point], precision: float) -> list[Search]:
-        def evaluate(which: Sequence[int], vectors: Sequence[np.ndarray]) -> list[Point]:
-            return problem.points([groups[i] for i in which], vectors)
-
-        return descend(evaluate, points, precision, rounds, on_round)
+        return descend(problem.evaluator(groups), points, precision, rounds, on_round)
 
     repeated = [group for group in groups for _ in range(starts)]
     vectors = []
@@ -215,10 +225,11 @@ def _search(
         scatter = np.random.default_rng(seed).normal(size=(starts - 1, len(group.centre)))
         vectors += [group.centre, *(group.centre + 0.6 * group.width * scatter)]
     tried = run(repeated, problem.points(repeated, vectors), max(precision, 0.1))
-    searches = [
-        min(tried[first : first + starts], key=lambda search: search.best.cost)
+    ranked = [
+        sorted(tried[first : first + starts], key=lambda search: search.best.cost)
         for first in range(0, len(tried), starts)
     ]
+    searches = [best for best, *_ in ranked]
     for _ in range(2):
         points = []
         for group, search in zip(groups, searches, strict=True):
@@ -226,11 +237,16 @@ def _search(
                 group.reweigh(search.best.detail)
             points.append(group.point(search.best.z, search.best.detail))
         searches = run(groups, points, precision)
-    return searches
+    return searches, [[search.best for search in others] for _, *others in ranked]
 
 
 def _conclude(
-    problem: Problem, models: list[Model], group: Group, search: Search, whole: Point
+    problem: Problem,
+    models: list[Model],
+    group: Group,
+    search: Search,
+    whole: Point,
+    profiled: Intervals | None,
 ) -> list[Fit]:
     if not np.isfinite(search.best.cost):
         cause = Status(search.best.detail.status.max())
@@ -242,6 +258,7 @@ def _conclude(
         remedy = "start from other values, or try more starts"
         return [_failed(models[i], f"{what} at every start; {remedy}") for i in group.members]
     space, spread = problem.predictor.space, uncertainty.covariance(group, search.best)
+    lower, upper = profiled or Intervals.around(whole.z, spread)
     fits = []
     for member, index, terms, predicted, jacobian, _ in zip(
         group.members, group.index, group.terms, *whole.detail, strict=True
@@ -263,7 +280,9 @@ def _conclude(
         fits.append(
             Fit(
                 model=space.apply(models[member], z)[0],
-                estimates=uncertainty.estimates(space, z, own, width),
+                estimates=uncertainty.estimates(
+                    space, z, Intervals(lower[index], upper[index]), width
+                ),
                 correlation=own / np.outer(deviations, deviations),
                 predictions=[uncertainty.prediction(t, predicted, jacobian, own) for t in terms],
                 loss=search.best.cost,

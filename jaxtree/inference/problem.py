@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxtree.inference.descent import Point, Vector
+from jaxtree.inference.descent import Evaluate, Point, Vector
 from jaxtree.inference.misfit import Term
 from jaxtree.inference.predictor import Predictor, Sensitivity, select
 from jaxtree.models.base import Model
@@ -44,10 +44,13 @@ class Group:
         centre = np.bincount(index.ravel(), starts.ravel()) / np.bincount(index.ravel())
         return cls(members, index, centre, np.full_like(centre, width), terms)
 
+    def prior_cost(self, z: Vector) -> float:
+        return float(np.sum(((z - self.centre) / self.width) ** 2) / 2)
+
     def point(self, z: Vector, runs: Sensitivity) -> Point:
         """The cost and its derivatives, given the members' runs at `z`."""
         gradient, curvature = (z - self.centre) / self.width**2, np.diag(self.width**-2.0)
-        cost = float(gradient @ (z - self.centre) / 2)
+        cost = self.prior_cost(z)
         for index, terms, predicted, jacobian, _ in zip(self.index, self.terms, *runs, strict=True):
             for term in terms:
                 more_cost, more_gradient, more_curvature = term.quadratic(predicted, jacobian)
@@ -76,6 +79,9 @@ class Problem:
     forcing: Forcing
     until: float
     largest_batch: int
+
+    def evaluator(self, groups: Sequence[Group]) -> Evaluate:
+        return lambda which, vectors: self.points([groups[i] for i in which], vectors)
 
     def points(
         self, groups: Sequence[Group], vectors: Sequence[Vector], until: float | None = None

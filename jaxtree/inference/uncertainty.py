@@ -1,6 +1,7 @@
 """Intervals and bands from the curvature at the optimum."""
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -13,7 +14,7 @@ from jaxtree.inference.space import Space
 
 Matrix = Float[np.ndarray, "n n"]
 
-_NINETY_FIVE = 1.959964
+NINETY_FIVE = 1.959964
 _IDENTIFIED = 0.4  # the share of the prior's width that the data must get a parameter's below
 _ON_BOUND = 0.02  # share of the range
 
@@ -45,6 +46,18 @@ class Prediction:
     noise: float
 
 
+class Intervals(NamedTuple):
+    """The two ends of an interval for each coordinate."""
+
+    lower: Series
+    upper: Series
+
+    @classmethod
+    def around(cls, z: Series, spread: Matrix, deviations: float = NINETY_FIVE) -> "Intervals":
+        half = deviations * np.sqrt(np.diag(spread))
+        return cls(z - half, z + half)
+
+
 def covariance(group: Group, point: Point) -> Matrix:
     """The sandwich H⁻¹ (JᵀW Σ W J + P) H⁻¹, with H = JᵀW J + P.
 
@@ -72,12 +85,13 @@ def covariance(group: Group, point: Point) -> Matrix:
     return inverse @ filling @ inverse
 
 
-def estimates(space: Space, z: Series, spread: Matrix, prior_width: Series) -> dict[str, Estimate]:
+def estimates(space: Space, z: Series, ends: Intervals, prior_width: Series) -> dict[str, Estimate]:
     found = {}
-    for (label, part), at, deviation, prior in zip(
-        space.elements, z, np.sqrt(np.diag(spread)), prior_width, strict=True
+    for (label, part), at, low, high, prior in zip(
+        space.elements, z, *ends, prior_width, strict=True
     ):
-        shares = (1 + np.tanh((at + _NINETY_FIVE * deviation * np.array([0, -1, 1])) / 2)) / 2
+        deviation = (high - low) / (2 * NINETY_FIVE)
+        shares = (1 + np.tanh(np.array([at, low, high]) / 2)) / 2
         value, lower, upper = map(float, part.range.at(shares))
         on_bound = bool(min(shares[0], 1 - shares[0]) < _ON_BOUND)
         found[label] = Estimate(
@@ -90,7 +104,7 @@ def prediction(term: Term, predicted: Series, jacobian: Jacobian, spread: Matrix
     signal, slopes = term.aligned(predicted, jacobian)
     noise = term.noise(signal)
     errors = noise.deviation(signal) if term.used.any() else 0.0
-    half = _NINETY_FIVE * np.sqrt(np.einsum("ti,ij,tj->t", slopes, spread, slopes) + errors**2)
+    half = NINETY_FIVE * np.sqrt(np.einsum("ti,ij,tj->t", slopes, spread, slopes) + errors**2)
     return Prediction(
         signal, signal - half, signal + half, noise.size if term.used.any() else np.nan
     )

@@ -36,6 +36,7 @@ class SeasonFit:
         parameters: estimates and 95% intervals.
         sensors, sensor_scores: like `series` and `scores`, for the other sensors.
         notes: what was assumed.
+        profile: the intervals come from the posterior's profile, not its curvature.
     """
 
     season: Season
@@ -50,6 +51,7 @@ class SeasonFit:
     sensors: pd.DataFrame
     sensor_scores: pd.DataFrame
     notes: tuple[str, ...]
+    profile: bool = False
 
 
 def fit_season(
@@ -143,6 +145,7 @@ def fit_season(
         sensors=sensors,
         sensor_scores=tables.sensor_scores(sensors),
         notes=tuple(notes),
+        profile=options.get("profile", False),
     )
 
 
@@ -222,8 +225,7 @@ def _outcome_notes(fits: Mapping[str, Fit]) -> list[str]:
         if not one.failure and np.isnan(missing := one.predictions[0].simulated).any():
             notes.append(
                 f"The fitted {tree} fails after step {np.argmax(np.isnan(missing))}, in the "
-                "held-out "
-                "period. It has no values or scores from there on."
+                "held-out period. It has no values or scores from there on."
             )
     if moving := [tree for tree, one in fits.items() if not (one.failure or one.converged)]:
         notes.append(f"Still improving when the search ended: {', '.join(moving)}.")

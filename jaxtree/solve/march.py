@@ -1,8 +1,8 @@
 """The time loop, forward and in reverse.
 
 The forward pass keeps the state at the outputs, or at every node if a gradient is to follow. The
-reverse pass takes the intervals from last to first, finds their steps again, and pulls the cotangent
-back through each. So a gradient needs no bound on the number of steps, and little memory.
+reverse pass takes the intervals from last to first, finds their steps again, and pulls the
+cotangent back through each. So a gradient needs no bound on the number of steps, and little memory.
 """
 
 import functools

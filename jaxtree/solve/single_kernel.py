@@ -22,7 +22,7 @@ from jaxtyping import Array
 _SUPPORTED = frozenset(
     """
     abs add add_any and atan atan2 bitcast_convert_type broadcast_in_dim cbrt ceil clamp closed_call
-    concatenate cond convert_element_type copy cos cosh custom_jvp_call custom_linear_solve div
+    concatenate convert_element_type copy cos cosh custom_jvp_call custom_linear_solve div
     dynamic_slice dynamic_update_slice eq erf exp exp2 expm1 floor ge gt integer_pow iota is_finite
     jaxtree_read_row jaxtree_write_row jit le log log1p logistic lt max min mul ne neg not or pad
     pmax pow reduce_and reduce_max reduce_min reduce_or reduce_sum rem reshape rev round rsqrt scan
@@ -35,6 +35,7 @@ _SUPPORTED = frozenset(
 _JOINS = ("concatenate", "pad", "stack")
 _LARGEST_CONSTANT = 9600  # bytes
 _LIBRARY_REDUCTION = 4096  # elements, from which XLA hands a sum or a maximum to a library
+_THREADED_CALL = 16384  # elements; from twice this, XLA gives a call to threads that a kernel lacks
 _CHECKED_UP_TO = (0, 12)  # the newest JAX whose emitter is known to take what is listed here
 
 
@@ -62,7 +63,7 @@ def as_single_kernel(function: Callable[..., Sequence[Array]]) -> Callable[..., 
             # The emitter also aborts on an operand that nothing reads, so read them all.
             touched = sum(x[(0,) * x.ndim].astype(jnp.float32) for x in operands)
             return touched, jax.core.eval_jaxpr(
-                _isolate_joins(traced.jaxpr), inputs[:count], *inputs[count:]
+                _isolate(traced.jaxpr), inputs[:count], *inputs[count:]
             )
 
         touched, results = call([_opaque(values[i]) for i in passed])
@@ -107,18 +108,19 @@ def _opaque(array: Array) -> Array:
     return jnp.where(lax.optimization_barrier(jnp.array(True)), array, jnp.zeros_like(array))
 
 
-def _isolate_joins(jaxpr: Any) -> Any:
-    """`jaxpr` with each join in a call of its own, which XLA does not fuse.
+def _isolate(jaxpr: Any) -> Any:
+    """`jaxpr` with each join and exponential in a call of its own, which XLA does not fuse.
 
     A fused join puts a branch in its neighbours' loop, which then does not vectorise, and copies
-    their code into every branch, which makes compilation several times slower.
+    their code into every branch, which makes compilation several times slower. Fused exponentials
+    make a chain too long for the processor to overlap with the next element's.
     """
 
     def within(parameter: Any) -> Any:
         if isinstance(parameter, Jaxpr):
-            return _isolate_joins(parameter)
+            return _isolate(parameter)
         if isinstance(parameter, ClosedJaxpr):
-            return parameter.replace(jaxpr=_isolate_joins(parameter.jaxpr))
+            return parameter.replace(jaxpr=_isolate(parameter.jaxpr))
         return parameter
 
     def isolated(equation: Any) -> Any:
@@ -132,9 +134,10 @@ def _isolate_joins(jaxpr: Any) -> Any:
 
 
 def _stands_alone(equation: Any) -> bool:
-    if equation.primitive.name == "exp":
-        return equation.outvars[0].aval.size >= 32
-    return equation.primitive.name in _JOINS and len(equation.invars) > 1
+    name = equation.primitive.name
+    if name != "exp" and (name not in _JOINS or len(equation.invars) == 1):
+        return False
+    return (32 if name == "exp" else 0) <= equation.outvars[0].aval.size < _THREADED_CALL
 
 
 @functools.lru_cache(maxsize=1024)

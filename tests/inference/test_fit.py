@@ -42,6 +42,20 @@ def test_intervals_cover_the_truth_under_autocorrelated_noise_and_flag_an_idle_p
     assert np.mean(bands) == pytest.approx(0.95, abs=0.02)
 
 
+def test_a_profile_finds_the_lopsided_interval_that_the_curvature_misses():
+    data = tank_uptake(2.5, 1.0) + 2.5 * red_noise(len(TRUE), 0.0, seed=5)
+    tank, options = Tank(lag=2.5), {"free": ["gain"], "loss": "squared"}
+    plain, profiled = (fit(data, tank, profile=p, **options).estimates["gain"] for p in (0, 1))
+
+    z = np.linspace(-5, 5, 2001)
+    gain, start = 0.1 * 400 ** (1 / (1 + np.exp(-z))), 0.0  # 2 is the middle of the bounds
+    errors = np.sum((data - gain[:, None] * tank_uptake(2.5, 1.0)) ** 2, axis=1)
+    deviance = len(data) * errors / errors.min() + ((z - start) / 1.5) ** 2
+    lowest, *_, highest = gain[deviance < deviance.min() + 3.84]
+    np.testing.assert_allclose([profiled.lower, profiled.upper], [lowest, highest], rtol=0.04)
+    assert plain.lower > 1.15 * lowest
+
+
 def test_a_value_pushed_against_its_bound_is_flagged():
     fitted = fit(TRUE, free={"lag": None, "gain": (0.5, 2.0), "idle": None})
     assert fitted.estimates["gain"].on_bound

@@ -43,6 +43,24 @@ def test_cyclic_reduction_gives_the_same_run_as_thomas():
     np.testing.assert_allclose(runs[0]["psi_profile"], runs[1]["psi_profile"], atol=1e-10)
 
 
+def test_a_wide_batch_gives_each_member_its_own_run_and_gradient():
+    # More members than a CPU steps at a time, in groups that do not come out even.
+    values, scale = jnp.geomspace(3e-7, 3e-6, 347), 5e-7
+    batch = jax.vmap(uptake)(values)
+    slope = jax.grad(lambda x: jax.vmap(uptake)(x * values).sum())(1.0)
+    for i in (0, 200, 346):
+        np.testing.assert_allclose(batch[i], uptake(values[i]), rtol=1e-10)
+    ahead, behind = (jax.vmap(uptake)(x * values).sum() for x in (1 + scale, 1 - scale))
+    np.testing.assert_allclose(slope, (ahead - behind) / (2 * scale), rtol=1e-4)
+
+
+def test_a_column_too_long_for_one_kernel_still_runs():
+    fine, coarse = (
+        jt.simulate(*jt.preset("lorimer", cells=cells), days=0.5)["uptake"] for cells in (5000, 200)
+    )
+    np.testing.assert_allclose(fine, coarse, atol=2e-3 * coarse.max())
+
+
 def test_the_single_kernel_changes_no_result_even_when_all_inputs_are_constants(monkeypatch):
     def compiled():
         jax.clear_caches()

@@ -1,0 +1,52 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxtree as jt
+from jaxtree.solve import stencil
+
+MODELS = {
+    "stem with a top flux": lambda: jt.preset("lorimer-trunk", cells=7),
+    "stem with leaves": lambda: jt.preset("kumagai", cells=7),
+    "diffusion": lambda: jt.preset("hatheway", cells=6),
+    "tree with lasting embolism": lambda: (
+        jt.Tree(
+            jt.Stem(trunk_cells=2, crown_cells=3, embolism=jt.Embolism()), soil=jt.Soil(layers=3)
+        ),
+        jt.synthetic_weather(1),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_one_pass_gives_the_dense_jacobian(name):
+    model, forcing = MODELS[name]()
+
+    @jax.jit
+    def both():
+        start = model.initial_state(forcing)
+        ripple = jnp.sin(jnp.arange(start.column.size)).reshape(start.column.shape)
+        column = start.column + 0.05 * (ripple - 1) * model.error_scale().column
+
+        def rates(column):
+            return model.rates(jt.State(column, start.surface), forcing(11.0)).column
+
+        bands = stencil.jacobian(jax.linearize(rates, column)[1], *column.shape)
+        return jax.jacfwd(bands.__matmul__)(column), jax.jacfwd(rates)(column)
+
+    banded, dense = both()
+    np.testing.assert_allclose(banded, dense, rtol=1e-10, atol=1e-13 * abs(dense).max())
+
+
+@pytest.mark.parametrize(
+    "linear",
+    [
+        lambda x: x @ jnp.eye(5),
+        lambda x: x + x[:, :1],
+        lambda x: jnp.pad(x[:, 2:], ((0, 0), (0, 2))),
+        lambda x: x[:, ::-1],
+    ],
+)
+def test_it_declines_what_it_cannot_follow(linear):
+    assert stencil.jacobian(linear, 2, 5) is None
