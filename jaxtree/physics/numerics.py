@@ -3,10 +3,11 @@
 import functools
 import math
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array, ArrayLike
 
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
@@ -35,15 +36,19 @@ def _log_fraction(order: int = 7) -> tuple[list[float], list[float]]:
 _NUMERATOR, _DENOMINATOR = _log_fraction()
 
 
-@jax.custom_jvp
 def log(x: Array) -> Array:
-    """The logarithm of a positive normal number, to a few units in the last place.
+    """The logarithm of a positive normal number, to a few units in the last place."""
+    return _log.bind(x)
+
+
+def _log_on_cpu(x: Array) -> Array:
+    """A logarithm that vectorises: x = 2^k m with m near 1, and log m is a rational function.
 
     In float64, JAX 0.10 calls the C library once an element, which takes most of a stem's run
-    time. This form vectorises: x = 2^k m with m near 1, and log m is a rational function. It ends
-    in its one division, which keeps XLA from copying it into every loop that reads it.
+    time. This ends in its one division, which keeps XLA from copying it into every loop that reads
+    it.
     """
-    if x.dtype != jnp.float64:
+    if x.dtype != jnp.float64 or x.size < 8:
         return jnp.log(x)
     bits = lax.bitcast_convert_type(x, jnp.int64)
     exponent = (bits - _SQRT_HALF_BITS) >> 52
@@ -56,9 +61,14 @@ def log(x: Array) -> Array:
     return (whole * below + excess * above) / below
 
 
-@log.defjvp
-def _log_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    return log(primals[0]), tangents[0] * (1 / primals[0])
+# As a primitive it is traced as one operation, and spelt out only once its batch is known.
+_log = Primitive("jaxtree_log")
+_log.def_impl(jnp.log)
+_log.def_abstract_eval(lambda x: x)
+ad.defjvp(_log, lambda change, x: change * (1 / x))
+batching.defvectorized(_log)
+mlir.register_lowering(_log, mlir.lower_fun(jnp.log, multiple_results=False))
+mlir.register_lowering(_log, mlir.lower_fun(_log_on_cpu, multiple_results=False), platform="cpu")
 
 
 def log1p(x: Array) -> Array:

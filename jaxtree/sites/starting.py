@@ -8,8 +8,10 @@ import dataclasses
 from collections.abc import Collection
 from typing import Any, Literal
 
+import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array
 
 from jaxtree.data.record import Season, TreeSize
 from jaxtree.declare import set_parameters
@@ -38,6 +40,12 @@ KINDS = ("rc", "stem", "tree")
 _MIDDAY_DROP = 1.0  # MPa from soil to leaf at peak flow
 _TIME_CONSTANT = 0.75  # hours
 _WET_SOIL = -0.05  # MPa
+
+
+@eqx.filter_jit
+def _leaf_flux(law: Jarvis, drivers: dict[str, np.ndarray]) -> Array:
+    weather = Weather(**drivers)
+    return BulkTransfer()(weather, law(weather, jnp.array(-1.2)), jnp.ones(()))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -187,9 +195,8 @@ class Plan:
         law = Jarvis(temperature=TemperatureWindow() if self.has("air_temperature") else None)
         names = [name for name in ("par", "vpd", "air_temperature") if self.has(name)]
         seen = np.isfinite(flow)
-        weather = Weather(**{name: self.training(name)[seen] for name in names})
-        flux = BulkTransfer()(weather, law(weather, jnp.array(-1.2)), jnp.ones(()))
-        needed = np.abs(flow[seen]).mean() / max(size.leaf_area * float(flux.mean()), 1e-9)
+        flux = np.asarray(_leaf_flux(law, {name: self.training(name) for name in names}))
+        needed = np.abs(flow[seen]).mean() / max(size.leaf_area * flux[seen].mean(), 1e-9)
         return set_parameters(
             law, max_conductance=np.clip(law.max_conductance * needed, 1e-4, 10.0)
         )

@@ -137,6 +137,9 @@ def _transpose(cotangents: Sequence[Any], *operands: Any, program: _Program) -> 
 def _batch(axis: Any, operands: Sequence[Array], dims: Sequence[Any], *, program: _Program) -> Any:
     if all(dim is None for dim in dims):
         return _staged.bind(*operands, program=program), [None] * len(program.outputs)
+    if axis.size == 1:  # spares tracing the loop again
+        lone = [x if dim is None else x.squeeze(dim) for x, dim in zip(operands, dims, strict=True)]
+        return [x[None] for x in _staged.bind(*lone, program=program)], [0] * len(program.outputs)
     operands = [
         x if dim is None else jnp.moveaxis(x, dim, 0) for x, dim in zip(operands, dims, strict=True)
     ]

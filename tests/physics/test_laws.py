@@ -21,8 +21,8 @@ EXTREMES = {
 
 def test_the_logarithm_is_that_of_numpy():
     x = np.exp(np.linspace(-600, 600, 20001))
-    np.testing.assert_allclose(numerics.log(jnp.asarray(x)), np.log(x), rtol=2e-15, atol=1e-15)
-    assert jnp.isnan(numerics.log(jnp.array(jnp.nan)))
+    np.testing.assert_allclose(jax.jit(numerics.log)(x), np.log(x), rtol=2e-15, atol=1e-15)
+    assert jnp.isnan(jax.jit(numerics.log)(jnp.full(8, jnp.nan))).all()
 
 
 def _in_weather(law, *more):
