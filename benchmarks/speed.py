@@ -29,7 +29,6 @@ from timing import ACCURACY, Trial, best_time, fastest, hardware, pin, race, tri
 import jaxtree as jt
 from jaxtree.cli import main as command
 
-ALL_CORES = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
 TEN = "conductivity retention.scale retention.exponent available vulnerability.scale"
 TEN += " vulnerability.shape leaf_area sapwood_area peak width"
 
@@ -104,12 +103,10 @@ def sweep_seconds(members: int) -> float:
 
 
 def in_fresh_process(task: str, cores: int = 1) -> Any:
-    def unpin() -> None:
-        if ALL_CORES:
-            os.sched_setaffinity(0, ALL_CORES)
-
-    line = [sys.executable, __file__, "--task", task, "--cores", str(cores)]
-    done = subprocess.run(line, capture_output=True, text=True, check=True, preexec_fn=unpin)
+    line = [sys.executable, __file__, "--task", task]
+    pin(cores)  # the new process inherits it
+    done = subprocess.run(line, capture_output=True, text=True, check=True)
+    pin(1)
     return json.loads(done.stdout.splitlines()[-1])
 
 
@@ -226,9 +223,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("speed.png"))
     parser.add_argument("--only", choices=["solvers"])
     parser.add_argument("--task", help=argparse.SUPPRESS)
-    parser.add_argument("--cores", type=int, default=1, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
-    pin(arguments.cores)
     os.environ["JAXTREE_CACHE"] = ""
     jax.config.update("jax_enable_x64", True)
     jax.config.update("jax_platforms", "cpu")
@@ -236,6 +231,7 @@ def main() -> None:
         print(json.dumps(run_task(arguments.task)))
         return
 
+    pin(1)
     print(hardware())
     found = compare_solvers()
     draw(found, arguments.out)

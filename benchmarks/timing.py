@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 ACCURACY = 0.002
+_CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
 
 
 def pin(cores: int) -> None:
     """Keep this process to so many cores. Call it before JAX starts."""
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
+    if _CORES:
+        os.sched_setaffinity(0, _CORES[:cores])
 
 
 def hardware() -> str:
