@@ -22,9 +22,8 @@ def measure(members: int) -> None:
     model, forcing = jt.preset("lorimer-uniform").model, jt.Forcing(hours, leaf_transpiration=flux)
 
     def uptake(conductivity: jax.Array) -> jax.Array:
-        return jt.simulate(jt.set_parameters(model, K_max=conductivity), forcing, every=0.5).totals[
-            "uptake"
-        ][-1]
+        tree = jt.set_parameters(model, K_max=conductivity)
+        return jt.simulate(tree, forcing, every=0.5).totals["uptake"][-1]
 
     values = np.geomspace(5e-7, 1e-6, members)
     some = jnp.asarray(values[: max(members // 32, 1)])

@@ -124,21 +124,10 @@ def run_task(task: str) -> Any:
         return [(sweep_seconds(members), peak_memory()) for members in (128, 1280)]
     if task == "million":
         with tempfile.TemporaryDirectory() as folder:
-            vary = "--vary D_t=0.001:1:1000:log --vary m_s=2e-15:7e-13:100:log"
-            vary += " --vary D_s=7e-9:1.4e-7:10:log"
-            assert (
-                command(
-                    [
-                        "sweep",
-                        "hatheway",
-                        *vary.split(),
-                        "--closed-form",
-                        "--out",
-                        f"{folder}/lags.csv",
-                    ]
-                )
-                == 0
-            )
+            line = "sweep hatheway --closed-form --vary D_t=0.001:1:1000:log"
+            line += " --vary m_s=2e-15:7e-13:100:log --vary D_s=7e-9:1.4e-7:10:log --out"
+            if command([*line.split(), f"{folder}/lags.csv"]):
+                raise SystemExit("The sweep failed.")
         return time.perf_counter() - began, peak_memory()
     if task == "forward":
         potentials(forcing).lower(model).compile()
@@ -153,10 +142,7 @@ def run_task(task: str) -> Any:
 def scaling(one_tree: float, cvode: float) -> None:
     (few, few_memory), (many, many_memory) = in_fresh_process("sweep")
     member, both = (many - few) / 1152, in_fresh_process("sweep", cores=2)[1][0]
-    print(
-        f"One more member of a sweep: {member * 1e3:.1f} ms, {cvode / member:.1f}× faster than "
-        "CVODE"
-    )
+    print(f"One more member of a sweep: {member * 1e3:.1f} ms, {cvode / member:.1f}× CVODE")
     print(f"Two cores against one: {many / both:.2f}×")
     print(
         f"10× the members: {many / few:.1f}× the time; peak memory {few_memory:.0f} to "

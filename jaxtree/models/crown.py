@@ -55,9 +55,8 @@ class PrescribedCrown(eqx.Module):
         """The transpiration in kg h⁻¹, and the share of it that each layer supplies."""
         profile = self.profile
         if profile is None:
-            return prescribed_transpiration(weather, self.leaf_area), jnp.eye(
-                1, layers, layers - 1
-            )[0]
+            top_only = jnp.eye(1, layers, layers - 1)[0]
+            return prescribed_transpiration(weather, self.leaf_area), top_only
 
         def exposed(x: Array) -> Array:
             return profile(x) * self.exposure(x)

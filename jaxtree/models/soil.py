@@ -166,8 +166,8 @@ class MeasuredSoil(Layers):
 
     Attributes:
         root_zone: turns the driver into potential. Use `SoilMoisture`, or a `SoilLaw`, for
-        moisture. depths: of the probes in m, from the top down, for a driver with one value each.
-        Total
+            moisture.
+        depths: of the probes in m, from the top down, for a driver with one value each. Total
             potential is interpolated between them and held beyond them.
     """
 
