@@ -7,15 +7,22 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from jaxtree.data.dates import Times, looks_dated, month_number, parse_times, time_of_day
+from jaxtree.data.dates import (
+    Times,
+    clock_zone,
+    looks_dated,
+    month_number,
+    parse_times,
+    time_of_day,
+)
 from jaxtree.data.numbers import TEXT, decimal_marks, is_missing, parse_numbers
-from jaxtree.data.options import Options, parse_zone
+from jaxtree.data.options import Options
 from jaxtree.data.record import Stamp
 from jaxtree.data.sheet import NoTable, Sheet
 from jaxtree.data.wording import listing
+from jaxtree.data.zones import ZONE, localized, stated_zone
 from jaxtree.errors import InputError
 
-_ZONE = re.compile(r"(?i)(?<![a-z])(?:UTC|GMT)(?: *[-+−]\d\d?(?::?\d\d)?)?(?![a-z])")
 _STAMP = "(timestamp|datetime|dateandtime|datumzeit|datumuhrzeit|zeitstempel|time|date|datum)"
 # In order of preference. Start and end stamps come in pairs, and one of them is enough.
 _STAMP_NAMES: tuple[tuple[str, Stamp | None], ...] = (
@@ -25,19 +32,29 @@ _STAMP_NAMES: tuple[tuple[str, Stamp | None], ...] = (
     (f"{_STAMP}|day", None),
     (f"{_STAMP}end|end{_STAMP}?", "end"),
 )
+_STAMP_WORDS: dict[Stamp, set[str]] = {
+    "start": {"start", "starting", "begin", "beginning"},
+    "middle": {"middle", "mid", "midpoint"},
+    "end": {"end", "ending"},
+}
 # Each part's names, plainest first, and its largest value.
 _PARTS = {
     "year": ("year yr yyyy jahr yy y", 2200),
     "month": ("month mon mo monat mm m", 12),
     "doy": ("doy dayofyear jday julianday julian yday jd", 367),
     "day": ("day dayofmonth dom dd tag d", 367),
-    "clock": ("time timeofday clock hhmm hourminute hourmin hrmin hhmmss uhrzeit zeit tod", 240000),
-    "hour": ("hour hours hr hh stunde h", 2400),
+    "clock": (
+        "time timeofday clock hhmm hourminute hourmin hrmin hhmmss uhrzeit zeit tod localtime "
+        "starttime timestart endtime timeend",
+        240000,
+    ),
+    "hour": ("hour hours hr hh stunde hourbeginning hourending h", 2400),
     "minute": ("minute minutes min mi mn mm m", 59),
     "second": ("second seconds sec ss s", 60),
 }
 _ELAPSED = ("hours", "elapsedhours", "timeh", "timehours")
 _SPREADSHEET_EPOCH = 25569  # 1970 in days since a spreadsheet's day zero
+_SERIALS = {"days": (25569, 60000), "seconds": (3e8, 1.9e9), "milliseconds": (3e11, 1.9e12)}
 
 
 @dataclass
@@ -65,7 +82,9 @@ def read_clock(sheet: Sheet, options: Options, named: Sequence[str], zone: str |
         times, used = _from_stamps(sheet, column, parts, options)
     else:
         return _elapsed(sheet, keys)
-    stated = _stated_zone(sheet, used) or sheet.zone or zone
+    times, used = _with_half_days(sheet, _with_clock_offsets(sheet, times, used), used)
+    stamp = stamp or _stamp_in(used) or sheet.stamp
+    stated = sheet.zone or stated_zone(sheet, used, options.timezone) or zone
     # Whole seconds: spreadsheets and decimal hours leave noise below that.
     printed = pd.to_datetime(np.round(times.seconds), unit="s").as_unit("us")
     if times.offsets is not None:
@@ -78,7 +97,7 @@ def read_clock(sheet: Sheet, options: Options, named: Sequence[str], zone: str |
         index = (printed - pd.to_timedelta(times.offsets, unit="s")).tz_localize("UTC")
         stated = "UTC"
     elif stated := stated or options.timezone:
-        index = _localized(sheet, printed, stated)
+        index = localized(sheet, printed, stated)
     else:
         index = printed
     return Clock(index.as_unit("us"), used, stamp, stated, [times.note] if times.note else [])
@@ -86,7 +105,7 @@ def read_clock(sheet: Sheet, options: Options, named: Sequence[str], zone: str |
 
 def _key(header: str) -> str:
     """A header without its zone, its bracketed remark, its case and its separators."""
-    bare = re.sub(r"[(\[](?!h(ours)?[)\]]).*[)\]]", "", _ZONE.sub("", header))
+    bare = re.sub(r"[(\[](?!h(ours)?[)\]]).*[)\]]", "", ZONE.sub("", header))
     return re.sub(r"[^a-z]|(?<![a-z])(local|lst)(?![a-z])", "", bare.lower())
 
 
@@ -125,12 +144,12 @@ def _is_dated(cells: np.ndarray) -> bool:
 
 
 def _serial_unit(cells: np.ndarray) -> str | None:
-    """Whether numbers count a spreadsheet's days or Unix seconds, going by their size."""
+    """Whether numbers count a spreadsheet's days or Unix time, going by their size."""
     values = _numbers(_sample(cells))
     if not np.isfinite(values).any():
         return None
     middle = np.nanmedian(values)
-    return "days" if 25569 < middle < 60000 else "seconds" if 3e8 < middle < 1.9e9 else None
+    return next((unit for unit, (low, high) in _SERIALS.items() if low < middle < high), None)
 
 
 def _find_stamps(
@@ -187,14 +206,14 @@ def _from_stamps(
     if cells.dtype.kind == "M":
         times = Times((cells - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
     elif not _is_dated(cells) and (unit := _serial_unit(cells)):
-        values = _numbers(cells)
+        values = _numbers(cells) / (1000 if unit == "milliseconds" else 1)
         values[(values <= 0) | (values > (1e5 if unit == "days" else 7e9))] = np.nan
         if unit == "days":
             times = Times(
                 (values - _SPREADSHEET_EPOCH) * 86400, None, f"{column} counts spreadsheet days"
             )
         else:
-            times = Times(values, np.zeros(len(values)), f"{column} counts Unix seconds")
+            times = Times(values, np.zeros(len(values)), f"{column} counts Unix {unit}")
     else:
         texts = _as_text(cells)
         place = f"{sheet.name}, column {column}"
@@ -229,9 +248,9 @@ def _clock_seconds(sheet: Sheet, parts: dict[str, str]) -> tuple[np.ndarray, lis
         return np.array([time_of_day(text) for text in texts])[codes], [column]
     largest = np.nanquantile(values, 0.95, method="higher")
     fractions = set(np.round(values[np.isfinite(values)] % 1, 2))
-    if largest > 2400:
+    if largest > 2400 or _key(column) == "hhmmss":
         hours, minutes = values // 10000, values // 100 % 100 + values % 100 / 60
-    elif largest > 24:
+    elif largest > 24 or (_key(column) == "hhmm" and fractions == {0}):
         hours, minutes = values // 100, values % 100
     elif largest <= 1 and "clock" in parts and fractions - {0, 0.5}:
         hours, minutes = values * 24, 0 * values
@@ -281,25 +300,34 @@ def _elapsed(sheet: Sheet, keys: dict[str, str]) -> Clock:
     )
 
 
-def _stated_zone(sheet: Sheet, columns: list[str]) -> str | None:
-    """The zone in a time column's header or unit, or on a "time zone" line above the table."""
-    texts = [sheet.units[sheet.headers.index(header)] for header in columns]
-    names = [pattern for pattern, _ in _STAMP_NAMES]
-    texts += [header for header in columns if re.fullmatch("|".join(names), _key(header))]
-    texts += re.findall(r"(?i)time ?_?zone.*", sheet.preamble)
-    found = (_ZONE.search(text) for text in texts)
-    return next((match[0].upper() for match in found if match), None)
+def _stamp_in(headers: Sequence[str]) -> Stamp | None:
+    """The side of the interval that names such as `period_end` or `Hour ending` speak of."""
+    words = {
+        word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", " ".join(headers))
+    }
+    found = [stamp for stamp, names in _STAMP_WORDS.items() if words & names]
+    return found[0] if len(found) == 1 else None
 
 
-def _localized(sheet: Sheet, printed: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
-    # When summer time ends an hour is printed twice, and its first pass is still summer time.
-    local = printed.tz_localize(
-        parse_zone(zone), ambiguous=~printed.duplicated(), nonexistent="NaT"
-    )
-    skipped = local.isna() & ~printed.isna()
-    if skipped.any():
-        raise InputError(
-            f"{sheet.name}, {sheet.where(skipped)}: {printed[skipped][0]} does not exist in "
-            f"{zone}, so this clock ignores summer time. Give a fixed offset (--timezone UTC+1)."
-        )
-    return local.tz_convert("UTC")
+def _with_half_days(sheet: Sheet, times: Times, used: list[str]) -> tuple[Times, list[str]]:
+    """Apply a column that holds nothing but AM and PM."""
+    for header, cells in zip(sheet.headers, sheet.cells, strict=True):
+        if cells.dtype != TEXT or not re.fullmatch(r"(?i)[ap]\.?m\.?", cells[0]):
+            continue
+        halves = np.strings.replace(np.strings.lower(cells), ".", "")
+        clock = times.seconds % 86400
+        if np.isin(halves, ["am", "pm"]).mean() > 0.9 and not (clock >= 13 * 3600).any():
+            shift = np.select([halves == "am", halves == "pm"], [0, 43200], np.nan)
+            seconds = times.seconds - clock + clock % 43200 + shift
+            return times._replace(seconds=seconds), [*used, header]
+    return times, used
+
+
+def _with_clock_offsets(sheet: Sheet, times: Times, used: list[str]) -> Times:
+    """Take the zone from a separate column of times such as `11:00+02:00`."""
+    cells = sheet[used[-1]]
+    if times.offsets is not None or len(used) < 2 or cells.dtype != TEXT:
+        return times
+    codes, texts = pd.factorize(cells.astype(object))
+    offsets = np.array([clock_zone(text) for text in texts])[codes]
+    return times if np.isnan(offsets).all() else times._replace(offsets=offsets)

@@ -3,6 +3,7 @@
 import datetime
 import io
 import json
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtree.data.numbers import TEXT
+from jaxtree.data.record import Stamp
 from jaxtree.data.sheet import NoTable, Row, Sheet, build_sheet, distinct
 from jaxtree.data.sources import File, check_size
 from jaxtree.errors import InputError, unknown
@@ -138,9 +140,10 @@ def from_dataset(dataset: "xr.Dataset", name: str) -> Sheet:
     sheet = from_frame(pd.DataFrame(columns), name)
     sheet.units, sheet.roles, sheet.facts = units, roles, _facts(dataset)
     time = dataset[axes[0]]
-    stated = f"{time.encoding.get('units', '')} {time.attrs.get('time_zone', '')}"
-    if any(mark in stated for mark in ("UTC", "Z ", "+")):
+    if re.search(r"UTC|GMT|\dZ|\+|:[\d.]+ ?-\d", time.encoding.get("units", "")):
         sheet.zone = "UTC"  # xarray has already applied the offset
+    sheet.preamble = f"time zone: {time.attrs.get('time_zone', '')}"
+    sheet.stamp = _stamp_within_bounds(dataset, time)
     if left_out:
         sheet.notes.append(f"Warning: left out gridded {', '.join(left_out)}. Select one point.")
     return sheet
@@ -171,6 +174,20 @@ def from_frame(frame: pd.DataFrame, name: str) -> Sheet:
             sheet.cells.append(np.array([_cell_text(cell).strip() for cell in column], TEXT))
     sheet.headers = distinct(headers)
     return sheet
+
+
+def _stamp_within_bounds(dataset: "xr.Dataset", time: "xr.DataArray") -> Stamp | None:
+    """Where the times lie in the intervals that a CF bounds variable gives."""
+    bounds = dataset.variables.get(time.attrs.get("bounds") or time.encoding.get("bounds"))
+    if bounds is None or bounds.shape != (time.size, 2):
+        return None
+    if not bounds.dtype.kind == time.dtype.kind == "M":
+        return None
+    start, end = np.sort(bounds.values[0])
+    if not start < end:
+        return None
+    share = (time.values[0] - start) / (end - start)
+    return "start" if share < 0.25 else "middle" if share < 0.75 else "end"
 
 
 def _facts(dataset: "xr.Dataset") -> dict[str, Any]:

@@ -18,22 +18,23 @@ _YEARS = range(1800, 2201)
 _EPOCH = datetime.date(1970, 1, 1)
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 # Hours east of UTC. Names that several zones share, such as CST, IST and BST, are left out.
-_ZONE_NAMES = {
+ZONE_NAMES = {
     **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3},
     **{"EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "JST": 9, "AEST": 10},
+    **{"MEZ": 1, "MESZ": 2},
 }
 _CLOCK = re.compile(
     r"(?ix) (?<![\d:+]) (?P<hour>\d{1,2})"
     r"(?: [:h](?P<minute>\d\d) (?:[:m](?P<second>\d\d(?:[.,]\d+)?)s?)?"
     r"  | (?:(?<=\s\d)|(?<=\s\d\d)) \.(?P<dot_minute>\d\d) (?:\.(?P<dot_second>\d\d))? (?![.\d])"
     r"  | (?=\s*[ap]\.?m\b) )"
-    r"\s* (?:(?P<half>[ap])\.?\s?m\b\.?)?"
+    r"\s* (?:(?P<half>[ap])(?:\.?\s?m)?\b\.?)?"
     r"\s* (?P<zone> (?:UTC|GMT)?\s*[-+]\d\d?(?::?\d\d)?\b "
-    rf"  | (?:{'|'.join(_ZONE_NAMES)})\b )?"
+    rf"  | (?:{'|'.join(ZONE_NAMES)})\b )?"
 )
 _FIELDS = re.compile(r"(\d{1,4}) ?[-/. 年] ?(\d{1,2}) ?[-/. 月] ?(\d{1,4})[.日]?")
 _WORDED = re.compile(rf"(?i)(?:[a-z]{{3,9}}\W+)?(?:\d[\w]*\W*(?:of )?)?{_MONTH}\W*\d[\w\s,./-]*")
-_COMPACT = re.compile(r"((?:19|20)\d\d)-?(\d\d)-?(\d\d)(?:[T _]?(\d\d)(\d\d)?(\d\d)?(Z)?)?")
+_COMPACT = re.compile(r"((?:19|20)\d\d)-?(\d\d)-?(\d\d)(?:[T _]?(\d\d)(\d\d)?(\d\d)?(Z|\.0+)?)?")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z)?")
 
 
@@ -68,6 +69,14 @@ def time_of_day(cell: str) -> float:
     days = {"": 0.0, "1899-12-30": 0.0, "1899-12-31": 0.0, "1900-01-01": _DAY}
     parts = _split(f" {cell}")
     return parts.clock + days.get(parts.date, np.nan) if _CLOCK.search(f" {cell}") else np.nan
+
+
+def clock_zone(cell: str) -> float:
+    """Seconds east of UTC that a clock reading such as `11:00+02:00` states, or NaN."""
+    # In "11:00-12:00" the second time ends the interval.
+    if re.fullmatch(r"\d\d?:\d\d ?- ?\d\d?:\d\d", cell):
+        return np.nan
+    return _split(f" {cell}").offset
 
 
 def parse_times(
@@ -115,7 +124,7 @@ def _split(text: str) -> _Parts:
     if compact := _COMPACT.fullmatch(text):
         hour, minute, second = (int(part or 0) for part in compact.group(4, 5, 6))
         date = "-".join(compact.group(1, 2, 3))
-        return _Parts(date, _seconds(hour, minute, second), 0.0 if compact[7] else np.nan)
+        return _Parts(date, _seconds(hour, minute, second), 0.0 if compact[7] == "Z" else np.nan)
     found = _CLOCK.search(text)
     if not found:
         return _Parts(text.strip("()[]' "), 0.0, np.nan)
@@ -130,7 +139,7 @@ def _clock(groups: tuple[str | None, ...]) -> tuple[float, float]:
     if half:
         hour = hour % 12 + 12 * (half.lower() == "p") if hour <= 12 else 99
     seconds = float((second or dot_second or "0").replace(",", "."))
-    offset = 3600 * _ZONE_NAMES.get((zone or "").upper(), np.nan)
+    offset = 3600 * ZONE_NAMES.get((zone or "").upper(), np.nan)
     if shift := re.search(r"([-+])(\d\d?):?(\d\d)?$", zone or ""):
         offset = int(f"{shift[1]}1") * (int(shift[2]) * 3600 + int(shift[3] or 0) * 60)
     return _seconds(hour, int(minute or dot_minute or 0), seconds), offset

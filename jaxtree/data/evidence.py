@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtree.data.atmosphere import saturation_pressure
+from jaxtree.data.units import readings
 
 # For a column without a unit: the units that are possible, each with the range in which its
 # largest ordinary value must then lie. Where ranges overlap or leave a hole, the user is asked.
@@ -42,14 +43,34 @@ def evident_unit(name: str, values: pd.Series, known: Mapping[str, pd.Series]) -
     return possible[0] if len(possible) == 1 else None
 
 
-def _vpd_units(vpd: pd.Series, by_size: list[str], known: Mapping[str, pd.Series]) -> list[str]:
+def contradiction(
+    name: str, unit: str, values: pd.Series, known: Mapping[str, pd.Series]
+) -> str | None:
+    """What speaks against the `unit` that a file or its format states. `values` are converted."""
+    if name in ("relative_humidity", "soil_water") and readings(unit) == ("percent",):
+        one_percent = 1.0 if name == "relative_humidity" else 0.01
+        if 0.05 < values.max() / one_percent <= 1.05:
+            return "looks like a fraction, though it should be in %"
+    if name == "vpd" and (ratio := _vpd_ratio(values, known)) and not 0.2 < ratio < 5:
+        return f"is {ratio:.2g} times what temperature and humidity give if it is in {unit}"
+    return None
+
+
+def _vpd_ratio(vpd: pd.Series, known: Mapping[str, pd.Series]) -> float | None:
+    """The usual ratio of `vpd` to the deficit in kPa that temperature and humidity give."""
     temperature, humidity = known.get("air_temperature"), known.get("relative_humidity")
-    if temperature is not None and humidity is not None:
-        expected = saturation_pressure(temperature) * (1 - humidity / 100)
-        ratios = (vpd / expected[expected > 0.02]).dropna()
-        if len(ratios):
-            scales = {"kPa": 1, "hPa": 10, "Pa": 1000}
-            return [unit for unit, scale in scales.items() if 0.5 < ratios.median() / scale < 2]
+    if temperature is None or humidity is None:
+        return None
+    expected = saturation_pressure(temperature) * (1 - humidity / 100)
+    ratios = (vpd / expected[expected > 0.02]).dropna()
+    return float(ratios.median()) if len(ratios) else None
+
+
+def _vpd_units(vpd: pd.Series, by_size: list[str], known: Mapping[str, pd.Series]) -> list[str]:
+    if (ratio := _vpd_ratio(vpd, known)) is not None:
+        scales = {"kPa": 1, "hPa": 10, "Pa": 1000}
+        return [unit for unit, scale in scales.items() if 0.5 < ratio / scale < 2]
+    temperature = known.get("air_temperature")
     # No air is drier than empty, so a deficit past saturation cannot be in kPa.
     driest = np.inf if temperature is None else saturation_pressure(temperature).loc[vpd.index]
     if by_size in ([], ["kPa"]) and (vpd > 1.2 * driest).mean() > 0.1:

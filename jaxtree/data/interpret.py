@@ -50,6 +50,8 @@ def interpret(sheet: Sheet, convention: Convention, options: Options) -> Record:
     meanings = _meanings(sheet, headers, chosen, convention, options)
     table, notes = typed_columns(sheet, headers, {item.header for item in meanings}, options)
     meanings = [meaning for meaning in meanings if table[meaning.header].dtype.kind in "fi"]
+    if (own := declared or clock.stamp) and own != stamp:
+        notes.append(f"Warning: the file stamps each interval's {own}, but --stamp says {stamp}.")
     notes += _idle_units(headers, meanings, options)
     notes += _apply_flags(table, meanings, convention, options)
     if filled := _publisher_filled(meanings, convention):
@@ -124,7 +126,7 @@ def _meanings(
             # A unit for a whole quantity must not spoil a clean table that is read alongside.
             general = key == meaning.quantity.name and meaning.rank != CLEAN
             if general or header in matching(key, headers):
-                meaning = replace(meaning, unit=unit)
+                meaning = replace(meaning, unit=unit, unit_given=True)
         meanings.append(meaning)
     # In a clean table, the originals of converted sensors stand beside them.
     settled = {item.quantity.kind for item in meanings if item.rank <= CLEAN and item.quantity.kind}

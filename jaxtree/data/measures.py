@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtree.data import units
-from jaxtree.data.evidence import evident_unit
+from jaxtree.data.evidence import contradiction, evident_unit
 from jaxtree.data.names import CLEAN, Meaning, form_for
 from jaxtree.data.quantities import HUMIDITY_PROXIES, QUANTITIES
 from jaxtree.data.record import Stamp
@@ -18,7 +18,10 @@ from jaxtree.data.wording import listing
 _NINES = (-99, -99.9, -99.99, 99.9, 99.99, 999, 999.9, 999.99, 6999, 7999, 9999, 9999.9, 99999)
 _EXAMPLES = {
     "air_temperature": "degC, degF or K",
+    "relative_humidity": "% or fraction",
     "vpd": "hPa or kPa",
+    "rain": "mm, in, mm/h, or '0.2 mm' for tips",
+    "soil_water": "% or m3/m3",
     "sap_flow": "kg/h, cm3/h, g/m2/s, cm/h, ...",
     "diameter": "mm or um",
     "radius": "mm or um",
@@ -26,6 +29,7 @@ _EXAMPLES = {
     "psi_leaf": "MPa or bar",
     "psi_stem": "MPa or bar",
 }
+_RATE = re.compile(r"(?i)rate|intensit")
 _POTENTIALS = ("soil_potential", "psi_leaf", "psi_stem")
 # Sap peaks at tens to hundreds of kg/m²/h in sapwood, and near or below 1 per leaf or ground area.
 _LEAST_SAPWOOD_PEAK = 5.0
@@ -111,7 +115,7 @@ def _in_clean_units(
     pooled = pd.concat(bare.values()).dropna() if bare else pd.Series()
     if len(pooled := pooled[~pooled.isin(_NINES)]):
         guess = evident_unit(quantity.name, pooled, known.by_name())
-        if guess is None:
+        if guess is None or (guess == "mm" and any(_RATE.search(item.header) for item in bare)):
             raise _unit_question(bare, "has no unit")
         assumed.append(f"{listing((item.header for item in bare), 2)} in {guess} (--unit)")
     converted = {}
@@ -124,6 +128,11 @@ def _in_clean_units(
     if len(values) and np.mean((values < low) | (values > high)) > 0.5:
         first = next(iter(converted))
         raise _unit_question(converted, f"has mostly impossible values if it is in {first.unit}")
+    stated = [item for item in columns if item.unit and not item.unit_given and item.rank != CLEAN]
+    if stated and len({item.unit for item in stated}) == 1:
+        pooled = pd.concat([converted[item] for item in stated])
+        if cause := contradiction(quantity.name, stated[0].unit or "", pooled, known.by_name()):
+            raise _unit_question(stated, cause)
     return converted
 
 
@@ -176,6 +185,11 @@ def _accumulates(meaning: Meaning, values: pd.Series) -> bool:
     changes = np.diff(present)
     rises, falls = (changes > 0).sum(), (changes < 0).sum()
     holds = ((changes == 0) & (present[1:] > 0)).sum()
+    if re.search(r"(?i)daily|today", meaning.header) and isinstance(values.index, pd.DatetimeIndex):
+        # A station's "daily rain" climbs through the day, and falls too often for the test below.
+        same_day = np.diff(values.dropna().index.normalize().asi8) == 0
+        if holds > falls and (same_day & (changes > 0)).sum() > falls:
+            return True
     return bool(rises >= 8 and rises > 4 * falls and holds > rises)
 
 

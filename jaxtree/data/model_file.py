@@ -62,7 +62,9 @@ def read_document(path: PathLike) -> dict[str, Any]:
         raise InputError(f"Cannot read {path}: {error.strerror}. {remedy}") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"{path} is not a model file. {remedy}")
-    if document.get("version") != VERSION:
+    if not isinstance(document.get("version"), int | float):
+        raise InputError(f'{path} has no number for its "version". {remedy}')
+    if document["version"] != VERSION:
         raise InputError(
             f"{path} has format version {document.get('version')}, and this jaxtree reads version "
             f"{VERSION}. Upgrade jaxtree."
@@ -94,10 +96,10 @@ def _encode(part: Any, place: str) -> Any:
 def _decode(node: Any, place: str, known: Mapping[str, type]) -> Any:
     if not isinstance(node, dict):
         return node
-    if not isinstance(name := node.get("type"), str) or name not in known:
-        raise InputError(
-            f"{unknown(f'type of {place}', str(name), known)} List your own in types=."
-        )
+    if not isinstance(name := node.get("type"), str):
+        raise InputError(f'{place} has no "type". Give the name of its class.')
+    if name not in known:
+        raise InputError(f"{unknown(f'type of {place}', name, known)} List your own in types=.")
     fields = {field.name: field for field in dataclasses.fields(known[name])}
     values = {}
     for key, value in node.items():

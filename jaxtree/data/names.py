@@ -11,8 +11,11 @@ CHOSEN, CLEAN, NAMED, VAGUE = 0, 10, 20, 30
 
 _CLEAN = re.compile(rf"({'|'.join(BY_COLUMN)})(?::(.+?))?(?:@(\d+(?:\.\d+)?)m)?", re.IGNORECASE)
 _EDGE = r"(?:(?<![^\W\d_])|(?![^\W\d_])|(?<=[a-z])(?=[A-Z]))"
-_POSITION = re.compile(r"(?i)(?<![\d^])(\d+(?:[.,]\d+)?) ?(cm|m)(?![a-z]|[-^]?\d)")
+_POSITION = re.compile(r"(?i)(?<![\d^])(\d+(?:[.,]\d+)?) ?(cm|m)(?![a-z]|[-^]?\d|/s|[ .]s\^?-1)")
 _BRACKETED = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)")
+_PLAIN_BRACKETS = str.maketrans("（）［］", "()[]")
+# These convert to nothing, so the user is asked and no usual unit is assumed.
+_RAW_UNIT = re.compile(r"(?i)bft|beaufort|tips?|pulses|counts")
 _RUN_ON = re.compile(r"(?i)air_?t(?=[cf](?![a-z]))|slr(?=k?w)")  # Campbell's AirTC and SlrkW
 _TOKEN = re.compile(r"[^\s_,:]+")
 _STATISTIC = re.compile(
@@ -29,7 +32,8 @@ _NOT_WEATHER = re.compile(
     "n|se|id|dir|direction|gust|out|outgoing|up|reflected|dif|diffuse|direct|pot|potential|toa|ext"
     "|clear|lw|long|longwave|uv|raw|height|depth|soil|ground|water|leaf|stem|bark|sap|canopy"
     "|surface|panel|logger|box|battery|internal|sonic|dew|wet|bulb|below|bc|under|ref|chill|star"
-    "|vapou?r|chamber|osmotic"
+    "|vapou?r|chamber|osmotic|sat|saturated|saturation|net|absorbed|refl|transmitted|inside"
+    "|indoor|enclosure"
 )
 _FILLERS = {
     *("in", "incoming", "down", "above", "outside", "outdoor", "ambient"),
@@ -47,6 +51,7 @@ class Meaning:
     label: str = ""
     position: float | None = None
     rank: int = NAMED
+    unit_given: bool = False  # by the user, so that it is not doubted
 
 
 def form_for(quantity: Quantity, unit: str) -> Form | None:
@@ -62,7 +67,7 @@ def meaning_of(header: str, stated: str = "") -> Meaning | None:
         )
         position = float(clean[3]) if clean[3] else None
         return Meaning(header, quantity, quantity.unit, clean[2] or "", position, CLEAN)
-    name, position = _without_position(_RUN_ON.sub(r"\g<0>_", header))
+    name, position = _without_position(_RUN_ON.sub(r"\g<0>_", header.translate(_PLAIN_BRACKETS)))
     found = []
     for quantity in QUANTITIES.values():
         for rank, pattern in ((NAMED, quantity.names), (VAGUE, quantity.vague)):
@@ -119,11 +124,12 @@ def _without_position(name: str) -> tuple[str, float | None]:
 
 def _unit_and_label(rest: str, stated: str, quantity: Quantity) -> tuple[str | None, str]:
     """Split what a header holds beside the quantity's name. An unfitting unit is returned too."""
-    rest = _STATISTIC.sub(" ", re.sub(r"\(LGR S/N.*\)", "", rest))
+    rest = _STATISTIC.sub(" ", re.sub(r"(?i)\(LGR S/N.*\)", "", rest))
     unit = None
     for match in _BRACKETED.finditer(rest):
         inner = match[1] or match[2] or ""
-        if re.search(r"[^\d\s,.-]", inner) and (units.readings(inner) or "/" in inner):
+        is_unit = units.readings(inner) or "/" in inner or _RAW_UNIT.fullmatch(inner)
+        if re.search(r"[^\d\s,.-]", inner) and is_unit:
             unit, rest = inner, rest.replace(match[0], " ")
             break
     else:

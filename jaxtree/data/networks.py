@@ -40,6 +40,7 @@ _FLUX_VERSIONS = ("_F", "_PI_F", "", "_PI", "_F_MDS", "_ERA")
 _FLUX_NAME = re.compile(
     rf"({'|'.join(_FLUX_VARIABLES)})(_PI_F|_F_MDS|_PI|_F|_ERA|)((?:_\d+){{0,3}}(?:_A)?)"
 )
+_HOBO_TIME = re.compile(r"date[- ]time(, gmt| \()")
 _NEON_COLUMN = re.compile(r"(?i)(pri|sec|tf|)precipbulk")
 _NEON_FILE = re.compile(r"\.DP\d\.\d{5}\.\d{3}\.(\d{3})\.\d{3}\.\d{3}\.")
 _BADM = {"LOCATION_LAT": "latitude", "LOCATION_LONG": "longitude", "LOCATION_ELEV": "elevation"}
@@ -70,13 +71,39 @@ def convention_of(sheet: Sheet, companions: Sequence[File] = ()) -> Convention:
         return Convention("Campbell TOA5", stamp="end")
     if any(_NEON_COLUMN.fullmatch(header) for header in headers):
         return _neon(sheet)
-    if headers & {"timestamp_start", "timestamp_end"} or {"timestamp", "ta_f"} <= headers:
+    if _is_flux_table(sheet):
         return _flux_network(sheet, companions)
-    if any("lgr s/n" in header for header in headers) or "Plot Title" in sheet.preamble:
+    numbered = sheet.headers[0] == "#" and any(map(_HOBO_TIME.match, headers))
+    if numbered or any("lgr s/n" in name for name in headers) or "Plot Title" in sheet.preamble:
         return Convention("HOBO export", stamp="end")
-    if {"year", "doy", "hour"} <= headers and headers & {"nee", "ustar", "rg"}:
-        return Convention("REddyProc table", _reddyproc_meaning, stamp="end")
+    if {"year", "doy", "hour", "rg"} <= headers:
+        # Without fluxes it may be anyone's weather table, whose VPD need not be in hPa.
+        meaning = _reddyproc_meaning if headers & {"nee", "ustar"} else meaning_of
+        return Convention("REddyProc table", meaning, stamp="end")
     return Convention()
+
+
+def _code(header: str) -> str:
+    return header.upper().replace(" ", "_")
+
+
+def _stamp_digits(sheet: Sheet, name: str) -> int:
+    """The length of the first stamp in the column `name`, if that is nothing but digits."""
+    cells = (str(sheet[header][0]) for header in sheet.headers if _code(header) == name.upper())
+    first = next(cells, "").removesuffix(".0")
+    return len(first) if first.isdecimal() else 0
+
+
+def _is_flux_table(sheet: Sheet) -> bool:
+    """Other tables have a `timestamp_start` too, and must not be given the networks' units."""
+    for name in ("timestamp_start", "timestamp_end"):
+        if name.upper() in sheet.headers or _stamp_digits(sheet, name):
+            return True
+    headers = set(map(_code, sheet.headers))
+    if _stamp_digits(sheet, "timestamp") == 12:
+        matches = filter(None, map(_FLUX_NAME.fullmatch, headers))
+        return any(match[2] or match[3].count("_") >= 3 for match in matches)
+    return {"TIMESTAMP", "TA_F"} <= headers
 
 
 def is_badm(file: File) -> bool:
@@ -130,7 +157,7 @@ def _neon(sheet: Sheet) -> Convention:
 
 
 def _flux_meaning(header: str, stated: str) -> Meaning | None:
-    match = _FLUX_NAME.fullmatch(header.upper())
+    match = _FLUX_NAME.fullmatch(_code(header))
     if match is None:
         own = meaning_of(header, stated)
         return own if own and own.unit else None
@@ -163,6 +190,8 @@ def _flux_network(sheet: Sheet, companions: Sequence[File]) -> Convention:
     return Convention(
         "AmeriFlux, FLUXNET or ICOS table",
         _flux_meaning,
+        # A lone TIMESTAMP with hours and minutes ends its interval.
+        stamp="end" if _stamp_digits(sheet, "timestamp") == 12 else None,
         zone=f"UTC{numbers['UTC_OFFSET']:+g}" if "UTC_OFFSET" in numbers else None,
         site=replace(site, **place),
         gap_filled={

@@ -1,5 +1,6 @@
 """What the user says about files that do not say it themselves, by keyword or in a TOML file."""
 
+import codecs
 import datetime
 import fnmatch
 import re
@@ -130,11 +131,17 @@ def parse_zone(text: str) -> datetime.tzinfo:
 
 def _load(path: Path) -> dict[str, Any]:
     try:
-        loaded = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        contents = path.read_bytes()
+        wide = contents.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = contents.decode("utf-16" if wide else "utf-8-sig")
+        loaded = tomllib.loads(re.sub(r"\r\n?", "\n", text))
+    except UnicodeDecodeError as error:
+        line = error.object[: error.start].count(b"\n") + 1
+        raise InputError(f"{path}, line {line}: not UTF-8 text. Save it as UTF-8.") from error
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check --config.") from error
     except ValueError as error:
-        raise InputError(f"{path} is not valid TOML in UTF-8: {error}. Correct it.") from error
+        raise InputError(f"{path} is not valid TOML: {error}. Correct it.") from error
     return loaded
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from jaxtree.data.numbers import decimal_marks, parse_numbers
+from jaxtree.data.numbers import decimal_marks, is_missing, looks_numeric, parse_numbers
 from jaxtree.data.sources import on_disk
 from jaxtree.data.text import text_cells
 from jaxtree.errors import InputError
@@ -16,7 +16,9 @@ def read_parameter_table(path: Path) -> pd.DataFrame:
     if not path.is_file():
         raise InputError(f"There is no file {path}. Check the path.")
     rows = [[cell.strip() for cell in row] for row in text_cells(on_disk(path))]
-    rows = [row for row in rows if any(row) and not row[0].startswith("#")]
+    rows = [row for row in rows if any(row) and not _is_comment(row)]
+    while len(rows) > 2 and _is_title(rows[0], rows[1]):
+        del rows[0]
     names = [name for name in rows[0] if name] if rows else []
     if len(rows) < 2 or len(set(names)) < len(names):
         raise InputError(
@@ -31,7 +33,14 @@ def read_parameter_table(path: Path) -> pd.DataFrame:
         np.array([row[i] for row in rows[1:]], dtype=np.dtypes.StringDType())
         for i in range(len(names))
     ]
-    mark = "," if decimal_marks(columns) == {","} else "."
+    marks = decimal_marks(columns)
+    mark = "," if marks == {","} else "."
+    for cell in (cell for row in rows[1:] for cell in row):
+        if not marks and "," in cell and looks_numeric(cell):
+            raise InputError(
+                f"{path}: the comma in {cell!r} may mark decimals or thousands. Write decimals "
+                "with a point, and no thousands separators."
+            )
     table = pd.DataFrame(
         {name: parse_numbers(cells, mark)[0] for name, cells in zip(names, columns, strict=True)}
     )
@@ -41,3 +50,15 @@ def read_parameter_table(path: Path) -> pd.DataFrame:
             "a number."
         )
     return table
+
+
+def _is_comment(row: list[str]) -> bool:
+    """A spreadsheet's #DIV/0! or #### starts a member's row, and not a comment."""
+    overflow = len(row[0]) > 2 and not row[0].strip("#") and any(map(looks_numeric, row))
+    return row[0].startswith("#") and not (is_missing(row[0]) or overflow)
+
+
+def _is_title(row: list[str], below: list[str]) -> bool:
+    """Whether `row` is a lone cell above further words, such as a title or Excel's `sep=;`."""
+    words = not any(looks_numeric(cell) or (cell and is_missing(cell)) for cell in below)
+    return sum(map(bool, row)) == 1 and words and (len(row) > 1 or len(below) > 1 or " " in row[0])

@@ -106,7 +106,7 @@ _ALL = (
     ),
     Quantity(
         "pressure", "pressure_kPa", (Form("kPa"),), (45, 110),
-        "(air|atm(ospheric)?|baro(metric)?|station) press(ure)?|p (air|atm)|bp|luft druck",
+        "(air|atm(ospheric)?|baro(metric)?|station) press(ure)?|p (air|atm|surf)|bp|luft druck",
         "press(ure)?|pres|baro|pa|p",
     ),
     Quantity(

@@ -11,6 +11,7 @@ import numpy as np
 from jaxtree.data import units
 from jaxtree.data.dates import looks_dated
 from jaxtree.data.numbers import TEXT, is_missing, looks_numeric
+from jaxtree.data.record import Stamp
 from jaxtree.data.wording import counted, listing
 from jaxtree.errors import InputError
 
@@ -37,6 +38,7 @@ class Sheet:
     preamble: str = ""
     line_word: str = "line"
     zone: str | None = None
+    stamp: Stamp | None = None
     roles: dict[str, str] = field(default_factory=dict)  # quantities that the file declares
     facts: dict[str, Any] = field(default_factory=dict)  # the site and trees that it describes
     notes: list[str] = field(default_factory=list)
@@ -86,7 +88,7 @@ def build_sheet(name: str, rows: Iterable[Row], line_word: str = "line") -> Shee
     unit_row = max(between, key=_unit_share, default=[])
     unit_row = unit_row if _unit_share(unit_row) > 0 else []
     body = itertools.chain(sample[first:], filled)
-    cells, lines, notes = _gather(name, body, names, min(usual, len(names)), line_word)
+    cells, lines, notes = _gather(name, body, names, between, min(usual, len(names)), line_word)
     if not len(lines):
         raise InputError(
             f"{name}: the header on {line_word} {sample[header][0]} has {len(names)} cells but the "
@@ -169,17 +171,37 @@ def _unit_share(cells: list[str]) -> float:
     return len(known) / len(filled) if filled else 0.0
 
 
+def _is_units(cells: list[str]) -> bool:
+    return _unit_share(cells) > 0 and not any(map(is_value, cells))
+
+
 def _gather(
-    name: str, rows: Iterable[Row], names: Sequence[str], least: int, line_word: str
+    name: str,
+    rows: Iterable[Row],
+    names: Sequence[str],
+    subheads: list[list[str]],
+    least: int,
+    line_word: str,
 ) -> tuple[list[np.ndarray], np.ndarray, list[str]]:
     """Columns of text. Packed a chunk at a time, a cell takes 16 bytes and not a Python string."""
     width = len(names)
     ragged: list[int] = []
+    hidden: list[int] = []
+    known = [_filled(cells) for cells in subheads]
 
     def regular() -> Iterable[Row]:
+        below_header = False
         for line, cells in rows:
             if _is_comment(cells):
+                if len(cells) == width and any(map(is_value, _filled(cells[1:]))):
+                    hidden.append(line)
                 continue
+            if below_header and _is_units(_filled(cells)) and _filled(cells) not in known:
+                raise InputError(
+                    f"{name}, {line_word} {line}: a second table with other units starts here. "
+                    "Put it in a file of its own."
+                )
+            below_header = cells[0] == names[0] and _filled(cells) == _filled(names)
             if names[0] and cells[0] == names[0] and _filled(cells) != _filled(names):
                 raise InputError(
                     f"{name}, {line_word} {line}: a second table with other columns starts here. "
@@ -202,4 +224,10 @@ def _gather(
         f"Warning: left out {counted(len(ragged), 'row')} without the header's {width} cells "
         f"({_lines(line_word, ragged)})."
     )
-    return columns, np.concatenate(numbers), [note] if ragged else []
+    notes = [note] if ragged else []
+    if hidden:
+        notes.append(
+            f"Warning: left out {counted(len(hidden), 'row')} of values marked as a comment "
+            f"({_lines(line_word, hidden)})."
+        )
+    return columns, np.concatenate(numbers), notes

@@ -67,6 +67,9 @@ _WHOLE = {
     "dimensionless": r"1|0-1|frac|fraction|v/v|vol/vol",
 }
 
+# "0.1 mm" and "10^-3 kg/s" are units with a factor, but "0.1 m" is a depth.
+_SCALED = re.compile(r"[(\[]?(?:(0\.\d*[1-9])|(?:10\^|1e)(-?\d))(?![\d.]) *(?!c?m\W*$)([^\d\s].*)")
+
 
 @functools.cache
 def _registry() -> pint.UnitRegistry:
@@ -79,6 +82,8 @@ def readings(text: str) -> tuple[str, ...]:
 
     Names such as `W_m2` leave the division out, so they get a second reading as a ratio.
     """
+    text = _without_factor(text)[1]
+    text = "in" if text in ('"', "″") else text
     text = unicodedata.normalize("NFKC", text).lower().replace("**", "^")
     text = text.translate(str.maketrans("μ−–", "u--"))
     text = re.sub(r"(?<![a-z])per(?![a-z])", "/", text)
@@ -113,9 +118,14 @@ def converter(text: str, target: str) -> Callable[[np.ndarray], np.ndarray] | No
     """The function from values in `text` to values in `target`, or None if they are unlike."""
     if text == target:
         return np.asarray
-    sources, goals = readings(text), readings(target)
-    for source in sources:
-        registry = _registry()
-        if registry.Unit(source).is_compatible_with(goals[0]):
-            return functools.partial(registry.convert, src=source, dst=goals[0])
-    return None
+    goals, factor = readings(target), _without_factor(text)[0]
+    alike = (item for item in readings(text) if _registry().Unit(item).is_compatible_with(goals[0]))
+    if (source := next(alike, None)) is None:
+        return None
+    return lambda values: _registry().convert(values * factor, source, goals[0])
+
+
+def _without_factor(text: str) -> tuple[float, str]:
+    if match := _SCALED.fullmatch(text):
+        return float(match[1] or f"1e{match[2]}"), match[3]
+    return 1.0, text

@@ -40,6 +40,8 @@ def test_a_users_own_class_must_be_listed_and_a_bare_function_cannot_be_saved(tm
     ("edit", "message"),
     [
         (lambda d: d.update(version=2), "version 2.*Upgrade"),
+        (lambda d: d.update(version="1"), 'no number for its "version"'),
+        (lambda d: d["model"].pop("type"), 'model has no "type"'),
         (lambda d: d.update(format="other"), "not a model file"),
         (lambda d: d["model"].update(colour=1), "Unknown field of model 'colour'"),
         (lambda d: d["model"].update(stomata="Jarvis"), "model.stomata"),
