@@ -133,6 +133,8 @@ def find(model: eqx.Module, name: str) -> Parameter:
     if name in declared:
         return declared[name]
     matches = [full for full in declared if full.endswith(f".{name}")]
+    # A name outlives the wrapping of its law, as in a hybrid.
+    matches = matches or [n for n in declared if f".{n}".replace(".law.", ".").endswith(f".{name}")]
     if len(matches) > 1:
         raise InputError(f"{name!r} could mean {' or '.join(matches)}. Give the full name.")
     if not matches:

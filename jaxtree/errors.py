@@ -23,3 +23,8 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
     guess = f" Did you mean {' or '.join(close)}?" if close else ""
     listed = ", ".join(known[:40]) + (", ..." if len(known) > 40 else "")
     return InputError(f"Unknown {kind} {name!r}.{guess} Choose from: {listed}.")
+
+
+def require_seed(seed: int) -> None:
+    if seed < 0:
+        raise InputError(f"A seed must be zero or more, not {seed}.")

@@ -3,11 +3,11 @@
 import argparse
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxtree.cli.reading import add_reading_options, reading_options
+from jaxtree.cli.reading import SIZING, add_reading_options, reading_options
 from jaxtree.errors import InputError
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def add_run_arguments(parser: argparse.ArgumentParser, every: str) -> None:
     parser.add_argument(
         "--plot", type=Path, metavar="FILE", help="also draw it, as .png, .pdf or .svg"
     )
-    add_reading_options(parser)
+    add_reading_options(parser, sizing=False)
 
 
 def hours(flag: str, text: str) -> float:
@@ -130,6 +130,11 @@ def load_run(arguments: argparse.Namespace) -> "tuple[Model, Forcing, dict[str, 
     from jaxtree.papers.synthetic import season
 
     check_outputs(arguments, [*(arguments.weather or []), getattr(arguments, "table", None)])
+    for name in (name for name in SIZING if getattr(arguments, name) is not None):
+        raise InputError(
+            f"--{name.replace('_', '-')} describes measured trees for a fit. To change a model, "
+            f"use --set NAME=VALUE; `jaxtree list {arguments.model}` gives the names and units."
+        )
     options = {"days": arguments.days, "every": hours("--every", arguments.every)}
     if arguments.tolerance is not None:
         options["tolerance"] = arguments.tolerance
@@ -137,17 +142,35 @@ def load_run(arguments: argparse.Namespace) -> "tuple[Model, Forcing, dict[str, 
     model, forcing, about = load_model(arguments)
     if arguments.weather:
         forcing = _weather(arguments)
-        if isinstance(offset := about.get("clock_offset_h"), float) and abs(offset) >= 0.1:
-            print(
-                f"Times are on the weather's clock. The fit found that {offset:+.1f} h from the "
-                "sensor's."
-            )
+        for caution in _cautions(model, forcing, about):
+            print(caution)
     elif arguments.start or arguments.end:
         raise InputError("--start and --end choose a part of dated weather. Give --weather too.")
     elif forcing is None:
         print("No --weather was given, so this runs in synthetic summer weather.")
         forcing, options["days"] = season(), 10 if arguments.days is None else arguments.days
     return model, forcing, options
+
+
+def _cautions(model: "Model", forcing: "Forcing", about: dict[str, Any]) -> Iterator[str]:
+    """Where this weather and this model do not go together as a user might think."""
+    from jaxtree.models.soil import Soil
+
+    if isinstance(offset := about.get("clock_offset_h"), float) and abs(offset) >= 0.1:
+        yield f"Times are on the weather's clock, which was {offset:+.1f} h from the sensor's."
+    soil, moisture = getattr(model, "soil", None), forcing.signals.get("soil_water")
+    if isinstance(soil, Soil) and {"soil_water", "soil_potential"} & forcing.signals.keys():
+        yield (
+            "This model simulates its soil and ignores the measured one. It starts at "
+            f"{soil.initial_potential.mean():g} MPa; --set initial_potential=VALUE changes that."
+        )
+    elif moisture is not None and isinstance(fitted := about.get("driest_soil_water"), float):
+        driest = float(moisture.values.min())  # type: ignore[attr-defined]
+        if driest < 0.95 * fitted:
+            yield (
+                f"The soil's moisture falls to {driest:.3g}, but the fit saw none below "
+                f"{fitted:.3g}. The response to soil that dry is an extrapolation."
+            )
 
 
 def _weather(arguments: argparse.Namespace) -> "Forcing":

@@ -82,7 +82,10 @@ def run(arguments: argparse.Namespace) -> None:
         means = {
             f"step_{name}": ("step", values, {"units": "kg h-1"}) for name, values in flows.items()
         }
-        write_netcdf(to_xarray(found.result).assign(means), arguments.out)
+        dataset = to_xarray(found.result).assign(means)
+        about = dataset["time"].attrs | {"long_name": "start of the step"}
+        starts = ("step", dataset["time"].to_numpy()[:-1], about)
+        write_netcdf(dataset.assign_coords(step=starts), arguments.out)
     totals = found.result.totals
     print(
         f"{tree} transpired {totals['transpiration'][-1]:.4g} kg while "

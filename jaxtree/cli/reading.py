@@ -32,10 +32,13 @@ _SIZES = {
     "soil_depth": ("M", "the soil's depth in m"),
     "leaf_area_index": ("LAI", "the stand's leaf area in m² per m² of ground"),
 }
+SIZING = tuple(name for name in _SIZES if name not in ("latitude", "longitude", "elevation"))
 
 
-def add_reading_options(parser: argparse.ArgumentParser, *, joining: bool = True) -> None:
-    """Add the flags. Without `joining`, leave out the one that only `read_season` takes."""
+def add_reading_options(
+    parser: argparse.ArgumentParser, *, joining: bool = True, sizing: bool = True
+) -> None:
+    """Add the flags, less `--max-gap` without `joining`. Without `sizing`, hide `SIZING`."""
     files = parser.add_argument_group("reading files", "Needed only where a file does not say.")
     files.add_argument(
         "--column",
@@ -62,9 +65,12 @@ def add_reading_options(parser: argparse.ArgumentParser, *, joining: bool = True
             metavar="LENGTH",
             help="the longest gap in radiation or VPD to fill (default: 7d)",
         )
-    sizes = parser.add_argument_group("tree and site", "A unit may follow, as in --diameter 0.31m.")
+    sizes = parser.add_argument_group(
+        "tree and site", "A unit may follow, as in --elevation 1.3km."
+    )
     for group, flags in ((files, _FILES), (sizes, _SIZES)):
         for name, (placeholder, text) in flags.items():
+            text = text if sizing or name not in SIZING else argparse.SUPPRESS
             group.add_argument("--" + name.replace("_", "-"), metavar=placeholder, help=text)
 
 

@@ -11,7 +11,7 @@ import argparse
 
 from jaxtree.cli import inputs, runtime
 from jaxtree.cli.sweep import add_ensemble_arguments, load_ensemble, ranges
-from jaxtree.errors import InputError, unknown
+from jaxtree.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,13 +20,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME[=LOW:HIGH[:log]]",
-        help="a parameter to include (default: all), and its range for --sobol",
+        help="a parameter to include, and its range for --sobol; elasticities default to all",
     )
     parser.add_argument("--sobol", type=int, metavar="N", help="Sobol indices from N samples")
     parser.add_argument("--seed", type=int, default=0, help="for those samples")
-    parser.add_argument(
-        "--summary", metavar="NAME", help="the summary to print and plot (default: the first)"
-    )
     add_ensemble_arguments(parser)
     inputs.add_run_arguments(parser, every="30min")
 
@@ -64,7 +61,7 @@ def run(arguments: argparse.Namespace) -> None:
     summaries = list(map(str, found["summary"].to_numpy()))
     summary = arguments.summary or summaries[0]
     if summary not in summaries:
-        raise unknown("summary", summary, summaries)
+        raise InputError(f"{summary} is rounding error, and has no sensitivity. Choose another.")
     if failed := found.attrs.get("failed_samples"):
         print(f"Left out {failed} of {arguments.sobol} samples, in which a run failed.")
     top = (
@@ -77,5 +74,7 @@ def run(arguments: argparse.Namespace) -> None:
         f"{', '.join(s for s in summaries if s != summary)}):"
     )
     runtime.print_table(top.columns, top.itertuples(index=False))
+    if top[measure].isna().all():
+        print(f"{summary} is zero, constant or undefined in this run.")
     if arguments.plot:
         runtime.save_plot(plot_sensitivity(found, summary), arguments.plot)

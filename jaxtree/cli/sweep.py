@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxtree.cli import inputs, runtime
-from jaxtree.errors import InputError
+from jaxtree.errors import InputError, SolveError, unknown
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_ensemble_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--summary", metavar="NAME", help="the one to show (default: the first)")
     parser.add_argument(
         "--closed-form", action="store_true", help="for the diffusion model: its periodic solution"
     )
@@ -81,15 +82,21 @@ def ranges(texts: list[str], counted: bool) -> dict[str, Any]:
 
 
 def load_ensemble(arguments: argparse.Namespace) -> tuple[Any, Any, dict[str, Any]]:
+    from jaxtree.ensemble.member import Experiment
     from jaxtree.ensemble.summaries import periodic_day
     from jaxtree.models.diffusion import DiffusionModel
 
     model, forcing, options = inputs.load_run(arguments)
-    if not arguments.closed_form:
-        return model, forcing, options
-    if not isinstance(model, DiffusionModel) or arguments.weather:
+    if arguments.closed_form and (not isinstance(model, DiffusionModel) or arguments.weather):
         raise InputError("--closed-form is for the hatheway presets under their own daily sine.")
-    return model, None, {"summary": periodic_day}
+    driven, options = (
+        (None, {"summary": periodic_day}) if arguments.closed_form else (forcing, options)
+    )
+    if arguments.summary:
+        trial = Experiment.of((), driven, options.get("summary"), arguments.days, 24.0, 1.0)
+        if arguments.summary not in (names := trial.summary_names(model, driven)):
+            raise unknown("summary", arguments.summary, names)
+    return model, driven, options
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -132,7 +139,9 @@ def run(arguments: argparse.Namespace) -> None:
         f"{', '.join(f'{n:,} {status}' for status, n in counts.items())}."
     )
     print(f"Wrote {arguments.out}.")
+    if "ok" not in counts:
+        raise SolveError("No member ran through. `jaxtree simulate` with one's values says why.")
     if arguments.plot:
         from jaxtree.report.ensembles import plot_sweep
 
-        runtime.save_plot(plot_sweep(members), arguments.plot)
+        runtime.save_plot(plot_sweep(members, arguments.summary), arguments.plot)

@@ -17,6 +17,7 @@ import jaxtree
 from jaxtree.data.output import PathLike, write_text
 from jaxtree.errors import InputError, unknown
 from jaxtree.models.base import Model
+from jaxtree.physics.weather import Weather
 
 FORMAT, VERSION = "jaxtree-model", 1
 _LARGEST_FILE = 100_000_000  # bytes
@@ -42,7 +43,27 @@ def load_model(path: PathLike, *, types: Iterable[type] = ()) -> Model:
         raise InputError(
             f"{path} holds no model. Use a file written by `jaxtree fit` or save_model."
         )
+    _try_out(model, path)
     return model
+
+
+def _try_out(model: Model, path: PathLike) -> None:
+    """Trace the model once, so that a part of the wrong kind or size is blamed on the file."""
+
+    def once(model: Model) -> Any:
+        weather = Weather(par=1.0, vpd=1.0, leaf_transpiration=1.0, soil_water=0.2)
+        state = model.initial_state(lambda _: weather)
+        return model.observe(state, weather), model.error_scale(), model.driest()
+
+    try:
+        eqx.filter_eval_shape(once, model)
+    except InputError:
+        pass  # it wants other weather, and the run will say so
+    except (TypeError, ValueError, AttributeError, IndexError) as error:
+        raise InputError(
+            f"{path} holds a model that cannot run ({str(error).splitlines()[0]}). Look for a "
+            "null, a part of the wrong type, or a list in place of one number."
+        ) from None
 
 
 def read_document(path: PathLike) -> dict[str, Any]:
@@ -87,9 +108,9 @@ def _encode(part: Any, place: str) -> Any:
     if part is None or isinstance(part, bool | int | float | str):
         return part
     raise InputError(
-        f"Cannot save {place}, which is a {type(part).__name__}. Write the law as an "
-        "equinox.Module "
-        "whose fields are arrays, numbers or other modules."
+        f"Cannot save {place}, which is a {type(part).__name__}. A model file holds modules, "
+        "arrays and numbers, but no functions. Call the function inside a module of your own, or "
+        "save the model's arrays with equinox.tree_serialise_leaves."
     )
 
 
@@ -116,13 +137,17 @@ def _decode(node: Any, place: str, known: Mapping[str, type]) -> Any:
             or _is_plain(fields[key])
         ):
             raise InputError(f'{place}.{key} is {value!r}. Give a law or part with its "type".')
+        elif isinstance(fields[key].default, bool) and not isinstance(value, bool):
+            raise InputError(f"{place}.{key} is {value!r}. Give true or false, without quotes.")
         else:
             values[key] = _decode(value, f"{place}.{key}", known)
+    if absent := [key for key, field in fields.items() if field.init and key not in values]:
+        raise InputError(f"{place} has no {absent[0]}. Restore it; a file gets no defaults.")
     try:
         return known[name](**values)
     except InputError:
         raise
-    except (TypeError, ValueError, AttributeError) as error:
+    except (TypeError, ValueError, AttributeError, OverflowError) as error:
         raise InputError(f"{place} is not a valid {name} ({error}). Restore it.") from None
 
 
@@ -138,7 +163,7 @@ def _number(node: Any, unit: str, place: str) -> np.ndarray:
         node = node.get("value")
     try:
         return np.array(node, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"{place} is {node!r}. Give a number.") from None
 
 

@@ -12,7 +12,7 @@ from jaxtyping import Float
 from scipy.stats import qmc
 
 from jaxtree.declare import find
-from jaxtree.errors import InputError, unknown
+from jaxtree.errors import InputError, require_seed, unknown
 from jaxtree.models.base import Model
 
 Sampling = Literal["sobol", "lhs"]
@@ -72,6 +72,7 @@ def unit_cube(sampling: str, samples: int, dimensions: int, seed: int) -> Rows:
         raise InputError(
             f"The number of samples must be from 1 to {MOST_MEMBERS:,}, not {samples}."
         )
+    require_seed(seed)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The balance properties")  # any count is allowed
         return engines[sampling](dimensions, rng=seed).random(samples)

@@ -65,8 +65,7 @@ class Store:
     def refusal(self, what: str) -> InputError:
         return InputError(
             f"{self.folder} holds a sweep with other settings ({what}). Repeat that sweep to "
-            "finish "
-            "it, choose another store, or delete this one."
+            "finish it, choose another store, or delete this one."
         )
 
     def _path(self, chunk: int) -> Path:

@@ -49,18 +49,21 @@ def last_day(result: Result) -> dict[str, Scalar]:
     """Lags, totals and extremes over the last 24 hours, or over all of a shorter run.
 
     A lag is the phase of the daily harmonic, from −3 to 21 h: of the potential at the stem's base
-    behind that at its top, and of uptake behind transpiration.
+    behind that at its top, and of uptake behind transpiration. It is NaN without a whole day of
+    outputs at most 4 h apart.
     """
     hours, series = result.hours, result.series
     today = hours >= hours[-1] - 24 - 1e-3
     first = jnp.argmax(today)
     steps = jnp.diff(hours) * today[:-1]
     weights = (jnp.pad(steps, (0, 1)) + jnp.pad(steps, (1, 0))) / (2 * steps.sum())
+    resolved = (steps.sum() > 23.5) & (steps.max() < 4.01)
     water = "mm" if result.model.basis == "ground" else "kg"
 
     def harmonic(values: Array) -> Array:
         centred = values - jnp.sum(weights * values)
-        return jnp.sum(weights * centred * jnp.exp(-2j * jnp.pi * (hours - hours[-1]) / 24))
+        turn = jnp.where(resolved, 2 * jnp.pi * (hours - hours[-1]) / 24, jnp.nan)
+        return jnp.sum(weights * centred * jnp.exp(-1j * turn))
 
     def extreme(values: Array) -> Scalar:
         return jnp.max(jnp.where(today, values, -jnp.inf))
@@ -80,7 +83,7 @@ def last_day(result: Result) -> dict[str, Scalar]:
         found[f"{name}_{water}"] = result.totals[name][-1] - result.totals[name][first]
     for name in (name for name in _MINIMA if name in series):
         found[f"{name}_min_MPa"] = -extreme(-series[name])
-    stored = series["storage_change"]
+    stored = series.get("plant_water", series["storage_change"])
     found[f"storage_swing_{water}"] = extreme(stored) + extreme(-stored)
     found[f"balance_error_{water}"] = series["balance_error"][-1]
     return found

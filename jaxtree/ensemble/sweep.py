@@ -156,10 +156,13 @@ def _dataset(model: Model, design: Design, names: list[str], table: np.ndarray) 
 
 
 def _evenly_logarithmic(values: np.ndarray) -> bool:
-    """Whether the middle value is nearer the geometric mean of the ends than their plain mean."""
+    """Whether they are a geometric series, or span a decade with their middle where one's is."""
     low, high, middle = values.min(), values.max(), np.median(values)
     if len(values) < 3 or low * high <= 0:
         return False
+    if 0.1 < high / low < 10:
+        ratios = np.diff(np.log(np.abs(np.unique(values))))
+        return len(ratios) > 1 and np.allclose(ratios, ratios[0])
     return bool(abs(abs(middle) - np.sqrt(low * high)) < abs(middle - (low + high) / 2))
 
 

@@ -9,7 +9,7 @@ from jaxtyping import Float
 from tqdm import tqdm
 
 from jaxtree.declare import find
-from jaxtree.errors import InputError, SolveError, unknown
+from jaxtree.errors import InputError, SolveError, require_seed, unknown
 from jaxtree.inference import misfit, uncertainty
 from jaxtree.inference.descent import Point, Search, descend
 from jaxtree.inference.misfit import Loss, Term
@@ -139,6 +139,7 @@ def fit(  # type: ignore[misc]
     models = [model] if isinstance(model, Model) else list(model)
     sensors = [observations] if isinstance(observations, Observed) else list(observations)
     _check(models, sensors, loss, starts)
+    require_seed(seed)
     space = Space.of(models, free, clock_offset)
     predictor = Predictor.of(space, sensors, forcing, tolerance)
     first_hour = predictor.grid.hours[0] + spin_up

@@ -52,8 +52,9 @@ def fit_hybrid(  # type: ignore[misc]
     """Wrap each fit's stomata in `NeuralStomata`, and train the network with Adam.
 
     The network starts by changing nothing, and the physical parameters stay as fitted. Of the data
-    that the fit saw, every fourth block of three days is kept back, and the weights that predict
-    those best are returned; if none beat the physical model, that is the result.
+    that the fit saw, every fourth block of three days is kept back, or one quarter of a shorter
+    record. The weights that predict those best are returned; if none beat the physical model, that
+    is the result.
 
     Args:
         fitted: a `Fit`, or the list from one batch.
@@ -153,9 +154,12 @@ def _with_network(model: Model, setup: Setup, hidden: int, seed: int) -> Model:
 
 def _targets(fit: Fit, setup: Setup) -> _Targets:
     values, fitting, validating = [], [], []
+    seen = np.concatenate([term.sensor.ends[term.used] for term in setup.terms])
+    length = min(_BLOCK, np.ptp(seen) / _ONE_IN) or _BLOCK
+    origin = setup.predictor.grid.hours[0] if length == _BLOCK else seen.min()
     for term, prediction in zip(setup.terms, fit.predictions, strict=True):
         zero = prediction.simulated - setup.predicted[term.place]
-        block = (term.sensor.ends - setup.predictor.grid.hours[0]) // _BLOCK
+        block = (term.sensor.ends - origin) // length
         kept_back, weight = block % _ONE_IN == _ONE_IN - 2, term.used / term.memory
         values.append(np.where(term.used, term.values - zero, 0.0))
         fitting.append(weight * ~kept_back / term.size**2)

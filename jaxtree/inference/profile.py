@@ -90,7 +90,8 @@ def profile_intervals(
             (ends.upper if walk.move > 0 else ends.lower)[walk.index] = walk.end
         spans = [ends, *(span for walk in own for span in walk.met)]
         for rival in (group.point(other.z, other.detail) for other in others):
-            spans += _around(group, rival, rival.cost - optimum.cost)
+            if ((rival.z < ends.lower) | (rival.z > ends.upper)).any():
+                spans += _around(group, rival, rival.cost - optimum.cost)
         lower, upper = zip(*spans, strict=True)
         found.append(Intervals(np.min(lower, axis=0), np.max(upper, axis=0)))
     return found

@@ -147,12 +147,14 @@ class DiffusionModel(Model):
         base = potential[self.soil_cells] + upward[self.soil_cells] * half_cell
         top = potential[-1] - upward[-1] * half_cell
         areas = self._by_part(self.root_area, self.sapwood_area)
+        in_stem = state.column[0, self.soil_cells :].sum()
         return {
             "psi_base": base,
             "psi_top": top,
             "girth_change_base": self.girth_change(base),
             "girth_change_top": self.girth_change(top),
-            "stem_water": state.column[0, self.soil_cells :].sum(),
+            "plant_water": in_stem,
+            "stem_water": in_stem,
             "psi_profile": potential,
             "flow_profile": upward,
             "flux_density_profile": upward / (SECONDS_PER_HOUR * jnp.append(areas, areas[-1])),

@@ -114,6 +114,7 @@ class StemModel(Model):
             "diameter_change": stem.shrinkage * at_sensor,
             "conductivity_loss": 100
             * (1 - jnp.sum(1 / intact) / jnp.sum(1 / (intact * now.conducting))),
+            "plant_water": state.column[: 1 + self._leafy].sum(),
             "stem_water": state.column[0].sum(),
             "psi_profile": now.potential,
             "content_profile": (state.column[0] + stem.available()) * (1 / stem.capacity()),

@@ -54,7 +54,7 @@ class StorageModel(Model):
     If the weather has a `transpiration`, that takes the place of the stomata.
 
     Attributes:
-        stand: report water per square metre of ground, in mm. `ground_area` is then 1.
+        stand: report water per square metre of ground, in mm.
     """
 
     sapwood_area: Real = parameter(0.035, unit="m2", bounds=(1e-3, 0.5), doc="sapwood area")
@@ -126,25 +126,26 @@ class StorageModel(Model):
             "psi_stem": now.xylem,
             "psi_storage": now.storage,
             "psi_leaf": now.xylem - now.transpiration / self._hourly(self.leaf_conductance),
+            "plant_water": state.column[0, 0],
             "diameter_change": self.shrinkage * now.storage,
         }
         if "transpiration" not in weather:
             outputs["stomatal_conductance"] = self.stomata(weather, now.xylem)
         if self.interception is not None:
-            outputs |= self.interception.observe(state.surface, self.ground_area)
+            outputs |= self.interception.observe(state.surface, self._ground)
         return outputs
 
     def axes(self) -> dict[str, Array]:
         return {"level": self.xylem_height.reshape(1)}
 
     def error_scale(self) -> State:
-        return State(self._capacitance, ERROR_SCALE * self.ground_area)
+        return State(self._capacitance, ERROR_SCALE * self._ground)
 
     def driest(self) -> State:
         return State(-self._capacitance * self.reserve, jnp.zeros(()))
 
     def _balance(self, state: State, weather: Weather) -> _Balance:
-        rain = wetting(self.interception, state.surface, weather, self.ground_area)
+        rain = wetting(self.interception, state.surface, weather, self._ground)
         storage, rest = state.column[0, 0] / self._capacitance, self._at_rest(weather)
         roots, store = self._hourly(self.root_conductance), self._hourly(self.storage_conductance)
         without_demand = (roots * rest + store * storage) / (roots + store)
@@ -152,7 +153,7 @@ class StorageModel(Model):
         def transpiration(xylem: Scalar) -> Scalar:
             conductance = self.stomata(weather, xylem)
             flux = self.evaporation(weather, conductance, self.leaf_area / self.ground_area)
-            return self.leaf_area * flux * rain.dry_share
+            return self._counted(self.leaf_area) * flux * rain.dry_share
 
         if "transpiration" in weather:
             xylem = without_demand - weather.transpiration / (roots + store)
@@ -167,10 +168,18 @@ class StorageModel(Model):
 
     @property
     def _capacitance(self) -> Scalar:
-        return self.capacitance * self.sapwood_area
+        return self.capacitance * self._counted(self.sapwood_area)
+
+    @property
+    def _ground(self) -> Scalar:
+        return self._counted(self.ground_area)
+
+    def _counted(self, area: Scalar) -> Scalar:
+        """An area of the tree; for a stand, that on one square metre of ground."""
+        return area / self.ground_area if self.stand else area
 
     def _hourly(self, conductance: Scalar) -> Scalar:
-        return conductance * self.sapwood_area * SECONDS_PER_HOUR
+        return conductance * self._counted(self.sapwood_area) * SECONDS_PER_HOUR
 
     def _at_rest(self, weather: Weather) -> Scalar:
         return self.soil(weather) - GRAVITY * self.xylem_height

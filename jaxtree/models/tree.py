@@ -124,6 +124,7 @@ class Tree(Model):
             "psi_root_profile": ground.roots.potential,
             "root_uptake_profile": ground.roots.from_soil,
         }
+        outputs["plant_water"] += state.column[1, : self.soil.layers].sum()
         if isinstance(self.soil, Soil) and ground.percolation is not None:
             outputs |= self.soil.observe(ground.percolation)
         return outputs

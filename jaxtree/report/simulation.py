@@ -64,7 +64,8 @@ def _overview(result: Result) -> list[list[str]]:
     own = [name for name in states if name not in OUTPUTS and name not in potentials]
     profiles = [name for name in _USUAL_PROFILES if name in result.profiles]
     profiles += [name for name in result.profiles if name not in OUTPUTS]
-    groups = [inside, outside, potentials, ["storage_change"], *_grouped(result, (*own, *profiles))]
+    store = "plant_water" if "plant_water" in states else "storage_change"
+    groups = [inside, outside, potentials, [store], *_grouped(result, (*own, *profiles))]
     return [group for group in groups if group]
 
 

@@ -34,6 +34,10 @@ def write_folder(fitted: SeasonFit, folder: PathLike, command: str | None = None
         # An empty table still replaces that of an earlier fit, which would now mislead.
         if len(table) or (folder / f"{name}.csv").exists():
             write_csv(table, folder / f"{name}.csv")
+    weather, extent = fitted.season.weather, {}
+    if "soil_water_m3_m3" in weather:
+        trained = fitted.series["time"][fitted.series["split"] == "train"].max()
+        extent["driest_soil_water"] = float(weather["soil_water_m3_m3"].loc[:trained].min())
     for tree, name in _file_names(fitted.fits).items():
         about = {
             "tree": tree,
@@ -41,6 +45,7 @@ def write_folder(fitted: SeasonFit, folder: PathLike, command: str | None = None
             "start": fitted.season.start.isoformat(),
             "end": fitted.season.end.isoformat(),
             "clock_offset_h": fitted.fits[tree].clock_offset,
+            **extent,
         }
         save_model(fitted.fits[tree].model, folder / "models" / f"{name}.json", about=about)
     save_figure(plot_fit(fitted), folder / "fit.png")

@@ -121,6 +121,7 @@ def fit_season(
         spin_up=spin_up,
         **options,
     )
+    physical = dict(zip(ids, found, strict=True))
     if hybrid:
         found = fit_hybrid(found, progress=options.get("progress", False))
     skipped |= {tree: one.failure for tree, one in zip(ids, found, strict=True) if one.failure}
@@ -132,6 +133,11 @@ def fit_season(
         say(note)
     readings = tables.readings(lined_up, ids, fits, unfitted)
     series, sensors = tables.split_off_sap_flow(readings, season.weather)
+    scores = tables.sap_flow_scores(series)
+    if hybrid:
+        before = tables.readings(lined_up, ids, {tree: physical[tree] for tree in fits}, unfitted)
+        before = tables.split_off_sap_flow(before, season.weather)[0]
+        scores["physical_r2"] = tables.sap_flow_scores(before)["r2"]
     return SeasonFit(
         season=season,
         forcing=forcing,
@@ -140,7 +146,7 @@ def fit_season(
         fits=fits,
         skipped=skipped,
         series=series,
-        scores=tables.sap_flow_scores(series),
+        scores=scores,
         parameters=tables.estimates(fits),
         sensors=sensors,
         sensor_scores=tables.sensor_scores(sensors),

@@ -1,5 +1,7 @@
 """What a simulation returns."""
 
+from collections import Counter
+
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
@@ -64,6 +66,9 @@ class Result(eqx.Module):
 
     def describe(self) -> str:
         """How the run ended, in a sentence or two. Not for use under `jit`."""
+        if self.status.ndim:
+            counts = Counter(Status(code).label for code in np.ravel(self.status).tolist())
+            return f"A batch: {', '.join(f'{n} {label}' for label, n in counts.items())}."
         status = Status(int(self.status))
         hour, height = float(self.failure_hour), float(self.failure_height)
         when = f"{hour % 24:.2f} h into day {hour // 24 + 1:.0f}"
@@ -82,5 +87,5 @@ class Result(eqx.Module):
 
     def raise_for_status(self) -> None:
         """Raise `SolveError` if the run failed. Not for use under `jit`."""
-        if not self.ok:
+        if not self.ok.all():
             raise SolveError(self.describe())

@@ -197,8 +197,12 @@ class _Linearisation:
         self, weight: Scalar, method: banded.Method
     ) -> Callable[[Array, Array], tuple[Array, Array]]:
         """The solver of (I − weight J) x = b. It takes the surface first, then the column."""
-        problem = (lambda x: self.by_column(x).column, *self.rates.column.shape)
-        slopes = stencil.jacobian(*problem) or banded.jacobian(*problem)
+
+        def linear(change: Array) -> Array:
+            return self.by_column(change).column
+
+        slots, levels = self.rates.column.shape
+        slopes = stencil.jacobian(linear, slots, levels) or banded.jacobian(linear, slots, levels)
         diagonal = banded.identity(slopes.diagonal) - weight * slopes.diagonal
         matrix = banded.Bands(-weight * slopes.lower, diagonal, -weight * slopes.upper)
         solve_column = banded.factorise(matrix, method)

@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -7,6 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+import jaxtree as jt
 from jaxtree.cli import main
 
 SPEED_FORCING = Path(__file__).parents[2] / "benchmarks" / "speed-forcing.csv"
@@ -39,23 +41,8 @@ def test_simulate_writes_the_same_run_as_csv_and_netcdf():
 
 
 def test_an_undated_file_prescribes_transpiration():
-    assert (
-        main(
-            [
-                "simulate",
-                "hatheway",
-                "--weather",
-                str(SPEED_FORCING),
-                "--days",
-                "1",
-                "--every",
-                "30min",
-                "--out",
-                "run.csv",
-            ]
-        )
-        == 0
-    )
+    shutil.copy(SPEED_FORCING, "flux.csv")
+    run("simulate hatheway --weather flux.csv --days 1 --every 30min --out run.csv")
     flux = pd.read_csv(SPEED_FORCING)["leaf_transpiration_kg_m2_s"][:49]
     np.testing.assert_allclose(
         pd.read_csv("run.csv")["transpiration_kg_h"], flux * 4.7e5, rtol=1e-8
@@ -71,6 +58,30 @@ def test_sweeps_by_simulation_and_by_closed_form_give_the_known_lags():
     np.testing.assert_allclose(exact["psi_lag_h"][[0, 3]], [0.4825, 1.1971], rtol=2e-4)
     np.testing.assert_allclose(solved["psi_lag_h"], exact["psi_lag_h"], rtol=3e-3)
     assert not list(Path().glob("*.store"))
+
+
+def test_a_stand_on_more_ground_has_the_same_millimetres():
+    run("simulate sun --days 1 --out one.csv")
+    more = "--set ground_area=10 --set leaf_area=37.8 --set sapwood_area=0.01563"
+    run(f"simulate sun --days 1 {more} --out ten.csv")
+    pd.testing.assert_frame_equal(pd.read_csv("ten.csv"), pd.read_csv("one.csv"), atol=1e-9)
+
+
+def test_a_sweep_in_which_every_member_fails_says_so_and_keeps_its_table(capsys):
+    assert main(["sweep", "lorimer", "--vary", "K_max=1e-10:1e-9:2", "--out", "x.csv"]) == 1
+    assert "No member ran through" in capsys.readouterr().err
+    assert set(pd.read_csv("x.csv")["status"]) == {"dried out"}
+
+
+def test_a_model_says_when_the_soil_is_drier_than_any_it_was_fitted_to(capsys):
+    jt.save_model(
+        jt.StorageModel(soil=jt.SoilMoisture()), "m.json", about={"driest_soil_water": 0.2}
+    )
+    rows = "hours,par_umol_m2_s,vpd_kPa,soil_water_m3_m3\n0,0,1,0.25\n1,500,1,{}\n"
+    for moisture, warned in ((0.21, False), (0.1, True)):
+        Path("w.csv").write_text(rows.format(moisture))
+        run("simulate m.json --weather w.csv --out x.csv")
+        assert ("extrapolation" in capsys.readouterr().out) == warned
 
 
 def test_a_sweep_takes_a_spreadsheets_table():
@@ -115,6 +126,9 @@ def test_list_shows_presets_and_symbols(capsys):
         ("simulate lorimer-printed --out x.csv", "height of 4.1 m"),
         ("simulate sun --weather in.csv --out x.csv", "This model needs"),
         ("simulate lorimer --weather in.csv --out in.csv", "overwrite an input"),
+        ("simulate tree --height 35 --out x.csv", "use --set"),
+        ("sweep hatheway --vary D_t=1:2 --samples 4 --seed -1 --out x.csv", "zero or more"),
+        ("sensitivity hatheway --summary psi_lag --out x.csv", "Did you mean psi_lag_h"),
         ("sweep hatheway --out x.csv", "Say what to vary"),
         ("sweep hatheway --vary D_t=1:2 --out x.csv", "LOW:HIGH:COUNT"),
         ("sweep hatheway --vary D_t=0:2:3:log --out x.csv", "cannot reach or cross zero"),

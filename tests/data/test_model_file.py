@@ -21,6 +21,7 @@ def test_a_model_reads_back_exactly(tmp_path, name):
 def test_a_hybrid_on_measured_soil_reads_back_exactly(tmp_path):
     stomata = jt.NeuralStomata.around(jt.Medlyn(), {"par": np.arange(9.0)}, jax.random.key(0))
     model = jt.Tree(crown=jt.LeafyCrown(stomata=stomata), soil=jt.MeasuredSoil(depths=(0.1, 0.5)))
+    assert jt.get_parameter(model, "crown.stomata.slope") == 2.35  # as named before the hybrid
     jt.save_model(model, tmp_path / "model.json")
     assert eqx.tree_equal(jt.load_model(tmp_path / "model.json"), model)
 
@@ -47,6 +48,12 @@ def test_a_users_own_class_must_be_listed_and_a_bare_function_cannot_be_saved(tm
         (lambda d: d["model"].update(stomata="Jarvis"), "model.stomata"),
         (lambda d: d["model"]["capacitance"].update(value=-1), "capacitance = -1 is impossible"),
         (lambda d: d["model"]["capacitance"].update(value="a lot"), "Give a number"),
+        (lambda d: d["model"].pop("stomata"), "model has no stomata"),
+        (lambda d: d["model"].update(stomata=None), "cannot run"),
+        (lambda d: d["model"].update(soil=d["model"]["stomata"]), "cannot run"),
+        (lambda d: d["model"].update(stand="false"), "true or false"),
+        (lambda d: d["model"]["capacitance"].update(value=[1, 2]), "cannot run"),
+        (lambda d: d["model"]["capacitance"].update(value=10**400), "Give a number"),
         (lambda d: d["model"]["leaf_area"].update(unit="cm2"), "Give it in 'm2'"),
     ],
 )

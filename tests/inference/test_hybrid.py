@@ -12,11 +12,13 @@ class LeafyTank(Tank):
         return super().rates(state, weather.shaded(self.stomata(weather, state.column[0, 0])))
 
 
+MODEL = LeafyTank(stomata=lambda weather, potential: jnp.ones(()))
+
+
 def test_the_network_learns_what_the_physics_lacks_from_the_training_period_alone():
     true = tank_uptake(2.0, 3.0, LIGHT * 500 / (LIGHT + 500))
     training = np.where(HOURS[:-1] < 320, true, np.nan)
-    model = LeafyTank(stomata=lambda weather, potential: jnp.ones(()))
-    physical = jt.fit(model, SUNSHINE, jt.Observed("uptake", HOURS, training), free=["lag", "gain"])
+    physical = jt.fit(MODEL, SUNSHINE, jt.Observed("uptake", HOURS, training), free=["lag", "gain"])
     untrained, hybrid = jt.fit_hybrid(physical, steps=1), jt.fit_hybrid(physical)
 
     def error(fitted):
@@ -29,3 +31,14 @@ def test_the_network_learns_what_the_physics_lacks_from_the_training_period_alon
     result = jt.simulate(hybrid.model, SUNSHINE, every=1.0)
     np.testing.assert_allclose(result.mean("uptake"), hybrid.predictions[0].simulated, atol=1e-9)
     assert np.abs(result["balance_error"]).max() < 1e-10
+
+
+def test_a_record_of_five_days_still_trains_the_network():
+    true = tank_uptake(2.0, 3.0, LIGHT * 500 / (LIGHT + 500))
+    observed = jt.Observed("uptake", HOURS, np.where(HOURS[:-1] < 120, true, np.nan))
+    physical = jt.fit(MODEL, SUNSHINE, observed, free=["lag", "gain"])
+    before, after = (
+        np.std((fitted.predictions[0].simulated - true)[120:])
+        for fitted in (physical, jt.fit_hybrid(physical))
+    )
+    assert after < 0.8 * before
