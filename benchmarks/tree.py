@@ -69,8 +69,13 @@ def main() -> None:
         )
 
     finer = jt.preset("tree", cells=4 * LEVELS).model
-    print(f"4× the cells: {best_time(partial(ours(DAYS), finer)) / own.seconds:.1f}× the time")
-    print(f"4× the days: {best_time(partial(ours(4 * DAYS), tree)) / own.seconds:.1f}× the time")
+    larger = {"cells": partial(ours(DAYS), finer), "days": partial(ours(4 * DAYS), tree)}
+    timed = (
+        own._replace(setting=name, run=run, seconds=best_time(run)) for name, run in larger.items()
+    )
+    own, *longer = race([own, *timed])
+    for trial in longer:
+        print(f"4× the {trial.setting}: {trial.seconds / own.seconds:.1f}× the time")
     year = ours(365)
     gradient = jax.jit(jax.grad(lambda tree: (year(tree) ** 2).mean())).lower(tree).compile()
     slopes = jax.tree.leaves(gradient(tree))

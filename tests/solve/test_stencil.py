@@ -1,3 +1,4 @@
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -50,3 +51,16 @@ def test_one_pass_gives_the_dense_jacobian(name):
 )
 def test_it_declines_what_it_cannot_follow(linear):
     assert stencil.jacobian(linear, 2, 5) is None
+
+
+def test_a_network_that_it_cannot_follow_still_gets_an_exact_jacobian():
+    network = eqx.nn.MLP(2, "scalar", 4, 1, jnp.tanh, key=jax.random.key(0))
+
+    def stomata(weather, potential):
+        opening = jnp.vectorize(lambda par, psi: network(jnp.stack([par / 1000, psi])))
+        return 0.2 * jax.nn.sigmoid(5 * opening(weather.par, potential))
+
+    model = jt.StemModel(jt.Stem(trunk_cells=2, crown_cells=3), jt.LeafyCrown(stomata=stomata))
+    result = jt.simulate(model, jt.synthetic_weather(1))
+    # Only the exact Jacobian conserves water.
+    assert abs(result["balance_error"]).max() < 1e-10 < 1 < result.totals["transpiration"][-1]
