@@ -65,6 +65,17 @@ def latitude(season: Season) -> float | None:
     return apparent_latitude(season.weather[SHORTWAVE].mask(season.filled), season.step)
 
 
+def solar_start(season: Season) -> pd.Timestamp:
+    """The season's first moment in local mean solar time, without a zone."""
+    east = (season.site.longitude or 0.0) / 15 if season.start.tz else 0.0
+    return season.start.tz_localize(None) + east * HOUR
+
+
+def day_lengths(season: Season, hours: Hours, north: float) -> np.ndarray:
+    """From sunrise to sunset at so many `hours` after the season's start."""
+    return 2 * half_day(season.start.day_of_year + (season.start.hour + hours) / 24 - 0.5, north)
+
+
 def season_forcing(season: Season) -> Forcing:
     """A season's weather as forcing: each mean at the middle of its step, and rain as it fell.
 
@@ -90,8 +101,7 @@ def season_forcing(season: Season) -> Forcing:
     derived = {name for name in drivers if DRIVERS[name].column in season.derived}
     if "day_length" not in drivers and (north := latitude(season)) is not None:
         hours = np.append(edges(season)[: -1 : max(round(DAY / season.step), 1)], edges(season)[-1])
-        days = season.start.day_of_year + (season.start.hour + hours) / 24 - 0.5
-        drivers["day_length"] = Series(hours, 2 * half_day(days, north))
+        drivers["day_length"] = Series(hours, day_lengths(season, hours, north))
         derived.add("day_length")
     used_up = [source for name in derived for source in _DERIVED_FROM.get(name, ())]
     return Forcing(start=season.start.isoformat(), optional={*derived, *used_up}, **drivers)
