@@ -42,6 +42,7 @@ from .models.parts.crown import PrescribedCrown as PrescribedCrown
 from .models.parts.interception import Interception as Interception
 from .models.parts.interception import SteadyEvaporation as SteadyEvaporation
 from .models.parts.interception import WetEvaporation as WetEvaporation
+from .models.parts.probe import Probe as Probe
 from .models.parts.roots import Roots as Roots
 from .models.parts.soil import MeasuredSoil as MeasuredSoil
 from .models.parts.soil import Soil as Soil
@@ -51,6 +52,7 @@ from .models.parts.xylem import Stem as Stem
 from .models.parts.xylem import Wood as Wood
 from .models.periodic import Wave as Wave
 from .models.periodic import periodic_solution as periodic_solution
+from .models.site_tree import SiteTree as SiteTree
 from .models.soil import SoilModel as SoilModel
 from .models.stem import StemModel as StemModel
 from .models.storage import StorageModel as StorageModel
@@ -73,6 +75,7 @@ from .physics.retention import ResidualRetention as ResidualRetention
 from .physics.root_zone import Rhizosphere as Rhizosphere
 from .physics.root_zone import SoilMoisture as SoilMoisture
 from .physics.root_zone import SoilPotential as SoilPotential
+from .physics.root_zone import SoilProbe as SoilProbe
 from .physics.seasons import Acclimation as Acclimation
 from .physics.seasons import Deciduous as Deciduous
 from .physics.seasons import DrySeason as DrySeason

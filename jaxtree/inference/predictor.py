@@ -17,11 +17,11 @@ from jaxtree.inference.observed import Observed, Times
 from jaxtree.inference.space import Space
 from jaxtree.models.base import Model
 from jaxtree.programs import program
+from jaxtree.solve.checks import is_built_in
 from jaxtree.solve.run import Settings, run
 from jaxtree.solve.schedule import Room, Schedule, levels
 from jaxtree.solve.simulate import caution_of_drivers, simulate
 from jaxtree.solve.timeline import first_hour
-from jaxtree.solve.verdict import is_built_in
 
 
 class Sensitivity(NamedTuple):

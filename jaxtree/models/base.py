@@ -25,7 +25,8 @@ class State(eqx.Module):
     Attributes:
         column: a few stores at each level, such as stem and leaf. Each depends only on its own
             level, the two next to it, and `surface`.
-        surface: a few stores, such as rain on the foliage, that depend only on each other.
+        surface: a few stores that may depend on any other, such as rain on the foliage, or a soil
+            that every level draws from.
         flows: the water that has passed each named place. Nothing depends on these.
         hour: the time of a run's first or final state. 0 also stands for none in particular.
         capacity: the sum of each slot's `error_scale` in the run that ended in this state, or 0.

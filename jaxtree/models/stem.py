@@ -7,24 +7,24 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
-from jaxtree.declare import Alias, Declaration, Real, parameter
+from jaxtree.declare import Alias, Declaration, Real, added_field, parameter
 from jaxtree.errors import InputError
 from jaxtree.models.base import Model, State, WeatherAt
 from jaxtree.models.parts import grid
 from jaxtree.models.parts.crown import Foliage, LeafyCrown, PrescribedCrown
 from jaxtree.models.parts.grid import Cells, Faces
-from jaxtree.models.parts.interception import (
-    ERROR_SCALE,
-    OUTFLOWS,
-    Interception,
-    Wetting,
-    dry_stores,
-    wetting,
+from jaxtree.models.parts.ground import (
+    Ground,
+    ground_of,
+    root_depth_parameter,
 )
+from jaxtree.models.parts.interception import OUTFLOWS, Interception
+from jaxtree.models.parts.probe import Probe, gain_of
+from jaxtree.models.parts.surroundings import Surroundings
 from jaxtree.models.parts.xylem import Stem
 from jaxtree.physics.constants import GRAVITY, SECONDS_PER_HOUR, WATER_DENSITY
 from jaxtree.physics.numerics import kept
-from jaxtree.physics.root_zone import RootZone, SoilPotential, in_contact
+from jaxtree.physics.root_zone import RootZone, SoilPotential
 from jaxtree.physics.weather import Weather
 
 
@@ -35,7 +35,8 @@ class _Hydraulics(NamedTuple):
     sink: Cells
     transpiration: Scalar
     foliage: Foliage | None
-    wetting: Wetting
+    soil: Scalar
+    from_layers: Cells
 
 
 class StemModel(Model):
@@ -50,8 +51,10 @@ class StemModel(Model):
     Attributes:
         stem: its geometry and wood.
         crown: a `LeafyCrown` driven by weather, or a `PrescribedCrown`.
-        soil: the potential at the roots.
+        soil: a law for the potential at the roots, or any whole soil, such as a `Soil`.
         interception: lets rain wet a `LeafyCrown`, whose wet share does not transpire.
+        bucket: simulates the root zone from rain. `soil` is then a probe in it.
+        probe: scales `sap_flow`.
 
     Example:
         >>> model = jt.StemModel(jt.Stem(height=28.0), jt.LeafyCrown(leaf_area=120.0))
@@ -67,8 +70,11 @@ class StemModel(Model):
         fitted_to="sap_flow",
         spread=25.0,
     )
-    soil: RootZone = eqx.field(default_factory=SoilPotential)
+    soil: RootZone | Ground = eqx.field(default_factory=SoilPotential)
     interception: Interception | None = None
+    bucket: Ground | None = added_field(default=None, formerly=None)
+    root_depth: Real = root_depth_parameter()
+    probe: Probe | None = added_field(default=None, formerly=None)
 
     inflows: ClassVar = ("uptake", "rain")
     outflows: ClassVar = ("transpiration", *OUTFLOWS)
@@ -81,20 +87,28 @@ class StemModel(Model):
     }
 
     def __check_init__(self) -> None:
-        if self.interception is not None and not self._leafy:
+        rained_on = self.interception or self.bucket or isinstance(self.soil, Ground)
+        if rained_on and not self._leafy:
             raise InputError(
-                "Interception needs a LeafyCrown. Prescribed transpiration ignores rain."
+                "Interception or a whole soil needs a LeafyCrown, which has a ground area. "
+                "Prescribed transpiration ignores rain."
             )
+
+    def boundary(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        return self._around.boundary()
 
     def initial_water(self, forcing: WeatherAt, hour: float) -> State:
         """At rest with the soil, and dry."""
-        potential = self.soil(forcing(hour)) - GRAVITY * self.stem.heights()
+        surface = self._around.initial()
+        potential = (
+            self._around.collar(surface, forcing(hour)).potential - GRAVITY * self.stem.heights()
+        )
         column = self._column(
             self.stem.water(potential),
             self._leaf_capacitances() * potential,
             self.stem.intact(potential),
         )
-        return State(column, dry_stores(self.interception))
+        return State(column, surface)
 
     def rates(self, state: State, weather: Weather) -> State:
         stem, now = self.stem, self._hydraulics(state, weather)
@@ -105,14 +119,16 @@ class StemModel(Model):
             memory = stem.embolism(state.column[-1], stem.intact(now.potential))
         flows = {
             "uptake": now.upward[0],
-            "sap_flow": grid.value_at(stem.sensor_height, stem.faces(), now.upward),
+            "sap_flow": gain_of(self) * grid.value_at(stem.sensor_height, stem.faces(), now.upward),
             "transpiration": now.transpiration,
         }
         if stem.growth is not None:
             at_sensor = grid.value_at(stem.sensor_height, stem.heights(), now.potential)
             flows["growth"] = stem.growth(weather, at_sensor)
         column = self._column(grid.net_inflow(now.upward) - now.sink, leaves, memory)
-        return State(column, now.wetting.rates, flows | now.wetting.flows)
+        sunlit = self.crown.sunlit(weather) if isinstance(self.crown, LeafyCrown) else 1.0
+        surface, more = self._around.rates(state.surface, weather, now.from_layers, sunlit)
+        return State(column, surface, flows | more)
 
     def observe(self, state: State, weather: Weather) -> dict[str, Array]:
         stem, now = self.stem, self._hydraulics(state, weather)
@@ -120,7 +136,7 @@ class StemModel(Model):
         fall = now.upward[0] / (intact[0] * now.conducting[0])
         at_sensor = grid.value_at(stem.sensor_height, heights, now.potential)
         outputs = {
-            "psi_soil": self.soil(weather),
+            "psi_soil": now.soil,
             "psi_base": now.potential[0] + GRAVITY * heights[0] + fall,
             "psi_top": grid.at_top(now.potential),
             "psi_stem": at_sensor,
@@ -149,11 +165,11 @@ class StemModel(Model):
             if now.foliage.conductance is not None:
                 outputs["stomatal_conductance"] = jnp.sum(shares * now.foliage.conductance)
         if stem.growth is not None:
+            # Under a whole tree, `soil` is the top roots, which swing with the day.
+            root_zone = weather.root_zone if "root_zone" in weather else now.soil
             for name in ("diameter_change", "diameter_change_profile"):
-                outputs[name] += stem.growth.reversible(weather, self._root_zone(weather))
-        if self.interception is not None:
-            outputs |= self.interception.observe(state.surface, self._ground_area)
-        return outputs
+                outputs[name] += stem.growth.reversible(weather, root_zone)
+        return outputs | self._around.observe(state.surface)
 
     def axes(self) -> dict[str, Array]:
         heights = self.stem.heights()
@@ -169,11 +185,12 @@ class StemModel(Model):
         wood = self.stem.water(-0.5 * ones) - self.stem.water(-1.5 * ones)
         capacitances = self._leaf_capacitances()
         column = self._column(wood, jnp.where(capacitances > 0, capacitances, 1.0), ones)
-        return State(column, ERROR_SCALE * self._ground_area)
+        return State(column, self._around.error_scale())
 
     def driest(self) -> State:
         unlimited = jnp.full(self.stem.cells, -jnp.inf)
-        return State(self._column(-self.stem.available(), unlimited, unlimited), jnp.zeros(()))
+        column = self._column(-self.stem.available(), unlimited, unlimited)
+        return State(column, self._around.driest())
 
     def _hydraulics(self, state: State, weather: Weather) -> _Hydraulics:
         stem = self.stem
@@ -181,13 +198,16 @@ class StemModel(Model):
         remembered = None if stem.embolism is None else state.column[-1]
         conducting = kept(stem.conducting(potential, remembered))
 
-        first, soil = stem.conductances()[0] * conducting[0], self.soil(weather)
-        roots = self.root_resistance / (SECONDS_PER_HOUR * stem.sapwood_area)
-        roots /= in_contact(self.soil, soil)
-        drop = soil - potential[0] - GRAVITY * stem.heights()[0]
+        first, soil = (
+            stem.conductances()[0] * conducting[0],
+            self._around.collar(state.surface, weather),
+        )
+        roots = self.root_resistance / (SECONDS_PER_HOUR * stem.sapwood_area) / soil.contact
+        drop = soil.potential - potential[0] - GRAVITY * stem.heights()[0]
         uptake = (1 - weather.sealed) * drop * first / (1 + roots * first)
+        from_layers = soil.by_layer(uptake, first / (1 + roots * first))
 
-        rain = wetting(self.interception, state.surface, weather, self._ground_area)
+        rain = self._around.wetting(state.surface, weather)
         foliage, through_top = None, jnp.zeros(())
         if isinstance(self.crown, LeafyCrown):
             layers = slice(stem.trunk_cells, None)
@@ -201,19 +221,20 @@ class StemModel(Model):
             if self.crown.profile is None:
                 sink, through_top = jnp.zeros(stem.cells), transpiration
         upward = grid.with_ends(uptake, stem.inner_flows(potential, conducting), through_top)
-        return _Hydraulics(potential, conducting, upward, sink, transpiration, foliage, rain)
-
-    def _root_zone(self, weather: Weather) -> Scalar:
-        """Under a whole tree, `soil` is the top roots, which swing with the day."""
-        return weather.root_zone if "root_zone" in weather else self.soil(weather)
+        return _Hydraulics(
+            potential, conducting, upward, sink, transpiration, foliage, soil.potential, from_layers
+        )
 
     @property
     def _leafy(self) -> bool:
         return isinstance(self.crown, LeafyCrown)
 
     @property
-    def _ground_area(self) -> Scalar:
-        return self.crown.ground_area if isinstance(self.crown, LeafyCrown) else jnp.ones(())
+    def _around(self) -> Surroundings:
+        area = self.crown.ground_area if isinstance(self.crown, LeafyCrown) else jnp.ones(())
+        return Surroundings(
+            ground_of(self.soil, self.bucket), self.interception, area, self.root_depth
+        )
 
     def _leaf_capacitances(self) -> Cells:
         if not isinstance(self.crown, LeafyCrown):

@@ -1,20 +1,18 @@
 """A resistance–capacitance network with one store (Sun et al. 2011)."""
 
-from collections.abc import Mapping
 from typing import ClassVar, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Scalar
+from jaxtyping import Array, Scalar
 
-from jaxtree.declare import Alias, Declaration, Real, added_field, parameter
-from jaxtree.models.base import Model, State, WeatherAt
+from jaxtree.declare import Real, added_field
+from jaxtree.models.base import State, WeatherAt
+from jaxtree.models.one_store import OneStore
+from jaxtree.models.parts import ground
 from jaxtree.models.parts.bucket import Bucket
-from jaxtree.models.parts.crown import (
-    ground_area_parameter,
-    leaf_area_parameter,
-    leaf_suction_parameter,
-)
+from jaxtree.models.parts.crown import leaf_suction_parameter
+from jaxtree.models.parts.ground import AtRoots, ground_of, sunlit_share
 from jaxtree.models.parts.interception import (
     ERROR_SCALE,
     OUTFLOWS,
@@ -27,21 +25,14 @@ from jaxtree.physics.constants import GRAVITY, SECONDS_PER_HOUR
 from jaxtree.physics.evaporation import BulkTransfer, Evaporation
 from jaxtree.physics.growth import Growth
 from jaxtree.physics.numerics import at_least, kept
-from jaxtree.physics.root_zone import RootZone, SoilPotential, in_contact
+from jaxtree.physics.root_zone import RootZone, SoilPotential
 from jaxtree.physics.roots import increasing_root
 from jaxtree.physics.seasons import Seasons, in_season
 from jaxtree.physics.stomata import Jarvis, Stomata
 from jaxtree.physics.vulnerability import Vulnerability
 from jaxtree.physics.weather import Weather
 
-_CONDUCTANCE = "kg m-2 s-1 MPa-1"
 _DEEPEST_DROP = 30.0  # MPa below rest, at which the search for the xylem's potential begins
-
-
-def _resistance(target: str, doc: str) -> Alias:
-    """Sun's resistances are in MPa per g cm⁻² min⁻¹."""
-    declaration = Declaration("MPa cm2 min g-1", (0.1, 50.0), doc)
-    return Alias(target, lambda model: 1 / (6 * getattr(model, target)), declaration, power=-1)
 
 
 class _Balance(NamedTuple):
@@ -53,15 +44,17 @@ class _Balance(NamedTuple):
     soil: Scalar
 
 
-class StorageModel(Model):
+class StorageModel(OneStore):
     """Soil and a store both feed the xylem, from which the leaves transpire.
 
         T(ψ_x) = J_s + J_z      J_s = k_s (ψ_s − ψ_x − ρgh)      J_z = k_z (ψ_z − ψ_x)
         C dψ_z/dt = −J_z
 
     The xylem holds no water, so ψ_x is the root of the first equation, differentiated implicitly.
-    Conductances and capacitance are per sapwood area, so one range serves trees of any size.
     If the weather has a `transpiration`, that takes the place of the stomata.
+
+    The paper's model needs only the first five attributes. The others run the trees that 0.2.0
+    fitted; for a field tree, use `SiteTree`.
 
     Attributes:
         stomata, evaporation: the laws that give T.
@@ -80,56 +73,6 @@ class StorageModel(Model):
         >>> model = jt.StorageModel(sapwood_area=0.02, leaf_area=45.0)
     """
 
-    cited: ClassVar = "Sun et al. 2011"
-
-    sapwood_area: Real = parameter(0.035, unit="m2", bounds=(1e-3, 0.5), doc="sapwood area")
-    leaf_area: Real = leaf_area_parameter()
-    ground_area: Real = ground_area_parameter()
-    xylem_height: Real = parameter(
-        10.0, unit="m", bounds=(0.0, 60.0), doc="height of the xylem node above the roots, h"
-    )
-    root_conductance: Real = parameter(
-        0.05,
-        unit=_CONDUCTANCE,
-        bounds=(0.002, 1.5),
-        doc="from soil to xylem, k_s",
-        fitted_to="sap_flow",
-        spread=0.85,
-    )
-    storage_conductance: Real = parameter(
-        0.2,
-        unit=_CONDUCTANCE,
-        bounds=(0.002, 10.0),
-        doc="from store to xylem, k_z",
-        fitted_to="diameter",
-    )
-    leaf_conductance: Real = parameter(
-        0.06,
-        unit=_CONDUCTANCE,
-        bounds=(0.002, 1.5),
-        doc="from xylem to leaf; sets only ψ_leaf",
-        fitted_to="psi_leaf",
-        spread=0.7,
-    )
-    capacitance: Real = parameter(
-        200.0,
-        unit="kg m-2 MPa-1",
-        bounds=(5.0, 5000.0),
-        doc="water released per MPa, C",
-        fitted_to="sap_flow",
-        spread=0.8,
-        trait="storage_time",
-    )
-    reserve: Real = parameter(
-        25.0, unit="MPa", bounds=(10.0, 50.0), doc="suction that would empty the store, W_max/C"
-    )
-    shrinkage: Real = parameter(
-        0.15,
-        unit="mm MPa-1",
-        bounds=(0.005, 3.0),
-        doc="change of diameter with the store's potential",
-        fitted_to="diameter",
-    )
     stomata: Stomata = eqx.field(default_factory=Jarvis)
     evaporation: Evaporation = eqx.field(default_factory=BulkTransfer)
     soil: RootZone = eqx.field(default_factory=SoilPotential)
@@ -144,16 +87,6 @@ class StorageModel(Model):
 
     inflows: ClassVar = ("uptake", "rain")
     outflows: ClassVar = ("transpiration", *OUTFLOWS)
-    aliases: ClassVar[Mapping[str, Alias]] = {
-        "r_sx": _resistance("root_conductance", "resistance from soil to xylem"),
-        "r_zx": _resistance("storage_conductance", "resistance from store to xylem"),
-        "r_xl": _resistance("leaf_conductance", "resistance from xylem to leaf"),
-        "C": Alias(
-            "capacitance",
-            lambda model: model.capacitance * model.sapwood_area / model.ground_area,
-            Declaration("mm MPa-1", (0.02, 5.0), "capacitance per ground area"),
-        ),
-    }
 
     @property
     def basis(self) -> str:
@@ -162,32 +95,26 @@ class StorageModel(Model):
     def boundary(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         if self.bucket is None:
             return super().boundary()
-        return ("rain", "soil_supply"), (
-            "transpiration",
-            "interception",
-            "soil_evaporation",
-            "drainage",
-        )
+        return ground.INFLOWS, ground.OUTFLOWS
 
     def initial_water(self, forcing: WeatherAt, hour: float) -> State:
         """At rest with the soil, and dry."""
-        soil = None if self.bucket is None else self._ground * self.bucket.initial_water()
-        at_rest = self._root_zone(soil, forcing(hour)) - GRAVITY * self.xylem_height
+        soil = self._ground * ground_of(self.soil, self.bucket).initial_stores()
+        at_rest = self._at_roots(soil, forcing(hour)).potential[0] - GRAVITY * self.xylem_height
         return State(self._column(self._capacitance * at_rest, soil), dry_stores(self.interception))
 
     def rates(self, state: State, weather: Weather) -> State:
-        now, soil = self._balance(state, weather), None
+        now, soil = self._balance(state, weather), state.column[1:, 0]
         flows = {"uptake": now.uptake, "sap_flow": now.uptake, "transpiration": now.transpiration}
         flows |= now.wetting.flows
         if self.bucket is not None:
             full = self.leaf_area / self.ground_area
-            index = full * in_season(self.seasons, weather, full)[0]
-            found = self.bucket(state.column[1, 0] / self._ground, weather, index)
-            flows |= {name: self._ground * flow for name, flow in found._asdict().items()}
-            flows.setdefault("rain", self._ground * at_least(weather.rain, 0.0))
-            arriving = flows.get("throughfall", flows["rain"]) + flows.get("stemflow", 0.0)
-            soil = arriving + flows["soil_supply"] - flows["soil_evaporation"] - flows["drainage"]
-            soil -= now.uptake
+            sunlit = sunlit_share(full * in_season(self.seasons, weather, full)[0])
+            supply, area = now.wetting.net_rain(weather, self._ground), self._ground
+            taken = now.uptake.reshape(1) / area
+            rates, more = self.bucket.balance(soil / area, weather, supply, taken, sunlit)
+            soil, more = area * rates, {"rain": at_least(weather.rain, 0.0), **more}
+            flows = {name: area * flow for name, flow in more.items()} | flows
         if self.growth is not None:
             flows["growth"] = self.growth(weather, now.storage)
         return State(self._column(now.uptake - now.transpiration, soil), now.wetting.rates, flows)
@@ -222,28 +149,20 @@ class StorageModel(Model):
             outputs |= self.interception.observe(state.surface, self._ground)
         return outputs
 
-    def axes(self) -> dict[str, Array]:
-        return {"level": self.xylem_height.reshape(1)}
-
     def error_scale(self) -> State:
-        soil = None if self.bucket is None else 0.1 * self._ground * self.bucket.available_water
+        soil = self._ground * ground_of(self.soil, self.bucket).store_scale()
         return State(self._column(self._capacitance, soil), ERROR_SCALE * self._ground)
 
     def driest(self) -> State:
-        return State(
-            self._column(
-                -self._capacitance * self.reserve, None if self.bucket is None else -jnp.inf
-            ),
-            jnp.zeros(()),
-        )
+        soil = jnp.full(int(self.bucket is not None), -jnp.inf)
+        return State(self._column(-self._capacitance * self.reserve, soil), jnp.zeros(()))
 
     def _balance(self, state: State, weather: Weather) -> _Balance:
         rain = wetting(self.interception, state.surface, weather, self._ground)
-        soil = self._root_zone(None if self.bucket is None else state.column[1, 0], weather)
-        soil = soil if self.bucket is None else kept(soil)
+        (soil,), contact, _ = self._at_roots(state.column[1:, 0], weather)
         storage, rest = state.column[0, 0] / self._capacitance, soil - GRAVITY * self.xylem_height
         roots, store = self._hourly(self.root_conductance), self._hourly(self.storage_conductance)
-        roots *= in_contact(self.soil, soil)
+        roots *= jnp.reshape(contact, ())
         without_demand = (roots * rest + store * storage) / (roots + store)
 
         if "transpiration" in weather:
@@ -286,14 +205,8 @@ class StorageModel(Model):
     def _hourly(self, conductance: Scalar) -> Scalar:
         return conductance * self._counted(self.sapwood_area) * SECONDS_PER_HOUR
 
-    def _root_zone(self, water: Scalar | None, weather: Weather) -> Scalar:
-        if self.bucket is None or water is None:
-            return self.soil(weather)
-        potential = self.bucket.potential(water / self._ground)
-        if "soil_water" not in weather and "soil_potential" not in weather:
-            return potential
-        return potential + self.bucket.probed * (self.soil(weather) - potential)
+    def _at_roots(self, water: Array, weather: Weather) -> AtRoots:
+        return ground_of(self.soil, self.bucket).at_roots(water / self._ground, weather)
 
-    def _column(self, store: ArrayLike, soil: ArrayLike | None) -> Array:
-        stores = [store] if soil is None else [store, soil]
-        return jnp.stack(stores).reshape(len(stores), 1)
+    def _column(self, store: Scalar, soil: Array) -> Array:
+        return jnp.concatenate([store.reshape(1), soil]).reshape(-1, 1)

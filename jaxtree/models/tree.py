@@ -6,20 +6,23 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
+from jaxtree.declare import added_field
 from jaxtree.errors import InputError
 from jaxtree.models.base import Model, State, WeatherAt
 from jaxtree.models.parts import grid
 from jaxtree.models.parts.allometry import Size
 from jaxtree.models.parts.crown import LeafyCrown
-from jaxtree.models.parts.grid import Cells
+from jaxtree.models.parts.grid import Cells, Faces
+from jaxtree.models.parts.ground import INFLOWS, OUTFLOWS, AtRoots, Ground, Stores, ground_of
 from jaxtree.models.parts.interception import Interception, wetting
+from jaxtree.models.parts.probe import Probe
 from jaxtree.models.parts.roots import RootFlows, Roots
-from jaxtree.models.parts.soil import MeasuredSoil, Percolation, Soil
+from jaxtree.models.parts.soil import Soil
 from jaxtree.models.parts.xylem import Stem, Wood
 from jaxtree.models.stem import StemModel
 from jaxtree.physics.constants import GRAVITY
 from jaxtree.physics.numerics import at_least
-from jaxtree.physics.root_zone import in_contact
+from jaxtree.physics.root_zone import RootZone
 from jaxtree.physics.soil_laws import VanGenuchten
 from jaxtree.physics.stomata import HeatLeak, Jarvis
 from jaxtree.physics.vulnerability import Weibull
@@ -36,11 +39,10 @@ def _stem(*sizes: Any, **more: Any) -> Stem:
     return Stem(*sizes, **more)
 
 
-class _Ground(NamedTuple):
-    soil_potential: Cells
-    percolation: Percolation | None
+class _Below(NamedTuple):
+    water: Stores
+    soil: AtRoots
     roots: RootFlows
-    net_rain: Scalar
 
 
 class Tree(Model):
@@ -51,8 +53,9 @@ class Tree(Model):
 
     Attributes:
         stem, crown, roots, interception: its other parts.
-        soil: a simulated `Soil`, or a `MeasuredSoil`. With the latter, rain that reaches the ground
-            counts as runoff and what the roots take counts as `soil_supply`.
+        soil: a `Soil`, a `MeasuredSoil` or a `Bucket`. With a measured one, rain that reaches the
+            ground counts as runoff and what the roots take counts as `soil_supply`.
+        probe: scales `sap_flow`.
 
     Example:
         >>> tree = jt.Tree.from_measurements(height=24.0, diameter=0.35, soil_texture="silt")
@@ -61,11 +64,12 @@ class Tree(Model):
     stem: Stem = eqx.field(default_factory=_stem)
     crown: LeafyCrown = eqx.field(default_factory=_crown)
     roots: Roots = eqx.field(default_factory=Roots)
-    soil: Soil | MeasuredSoil = eqx.field(default_factory=Soil)
+    soil: Ground | RootZone = eqx.field(default_factory=Soil)
     interception: Interception = eqx.field(default_factory=Interception)
+    probe: Probe | None = added_field(default=None, formerly=None)
 
-    inflows: ClassVar = ("rain", "soil_supply", "surface_supply")
-    outflows: ClassVar = ("transpiration", "interception", "soil_evaporation", "runoff", "drainage")
+    inflows: ClassVar = INFLOWS
+    outflows: ClassVar = OUTFLOWS
 
     def __check_init__(self) -> None:
         if not isinstance(self.crown, LeafyCrown):
@@ -99,109 +103,107 @@ class Tree(Model):
 
     def initial_water(self, forcing: WeatherAt, hour: float) -> State:
         """The plant at rest with the soil's mean total potential, weighted by roots."""
-        soil, faces = self.soil, self.soil.faces()
-        if isinstance(soil, Soil):
-            potential = soil.initial_profile()
-            water = self.crown.ground_area * soil.water(potential)
-        else:
-            potential, water = soil.potential(forcing(hour)), jnp.zeros(soil.layers)
-        lift = GRAVITY * soil.heights()
-        total = jnp.sum(self.roots.shares(faces) * (potential + lift))
+        water, lift = self._ground.initial_stores(), GRAVITY * self._heights
+        potential = self._ground.at_roots(water, forcing(hour)).potential
+        total = jnp.sum(self.roots.shares(self._faces) * (potential + lift))
         shoot = self._shoot.initial_water(lambda _: Weather(soil_potential=total), hour)
-        return self._joined(water, self._root_capacitances() * (total - lift), shoot)
+        return self._joined(self._in_kg(water), self._root_capacitances() * (total - lift), shoot)
 
     def rates(self, state: State, weather: Weather) -> State:
-        ground = self._ground(state, weather)
-        shoot = self._shoot.rates(*self._above(state, weather, ground))
-        from_soil, area = ground.roots.from_soil, self.crown.ground_area
-        upward = grid.with_ends(0.0, ground.roots.inner, shoot.flows["uptake"])
-        flows = shoot.flows | {
-            "uptake": from_soil.sum(),
-            "redistribution": at_least(-from_soil, 0.0).sum(),
-        }
-        if ground.percolation is None:
-            soil = jnp.zeros_like(from_soil)
-            flows |= {"soil_supply": flows["uptake"], "runoff": ground.net_rain}
-        else:
-            soil = area * ground.percolation.rates - from_soil
-            flows |= {name: area * flow for name, flow in ground.percolation.flows.items()}
-            if "surface_potential" in weather:
-                flows |= {"surface_supply": flows["infiltration"], "runoff": ground.net_rain}
-        joined = self._joined(soil, grid.net_inflow(upward) + from_soil, shoot)
+        below, area = self._below(state, weather), self.crown.ground_area
+        shoot = self._shoot.rates(*self._above(state, weather, below))
+        from_soil = below.roots.from_soil
+        supply = wetting(self.interception, state.surface, weather, area).net_rain(weather, area)
+        rates, flows = self._ground.balance(
+            below.water, weather, supply, from_soil * (1 / area), self.crown.sunlit(weather)
+        )
+        flows = shoot.flows | {name: area * flow for name, flow in flows.items()}
+        flows |= {"uptake": from_soil.sum(), "redistribution": at_least(-from_soil, 0.0).sum()}
+        upward = grid.with_ends(0.0, below.roots.inner, shoot.flows["uptake"])
+        joined = self._joined(self._in_kg(rates), grid.net_inflow(upward) + from_soil, shoot)
         return State(joined.column, joined.surface, flows)
 
     def observe(self, state: State, weather: Weather) -> dict[str, Array]:
-        ground = self._ground(state, weather)
-        outputs = self._shoot.observe(*self._above(state, weather, ground)) | {
-            "psi_soil": self._root_zone(ground),
-            "psi_soil_profile": ground.soil_potential,
-            "psi_root_profile": ground.roots.potential,
-            "root_uptake_profile": ground.roots.from_soil,
+        below = self._below(state, weather)
+        outputs = self._shoot.observe(*self._above(state, weather, below)) | {
+            "psi_soil": self._root_zone(below),
+            "psi_soil_profile": below.soil.potential,
+            "psi_root_profile": below.roots.potential,
+            "root_uptake_profile": below.roots.from_soil,
         }
-        outputs["plant_water"] += state.column[1, : self.soil.layers].sum()
-        if isinstance(self.soil, Soil) and ground.percolation is not None:
-            outputs |= self.soil.observe(ground.percolation)
+        outputs["plant_water"] += state.column[1, : self._layers].sum()
+        if isinstance(self.soil, Soil):
+            outputs |= self.soil.observe(self.soil(below.water, weather, jnp.zeros(())))
         return outputs
 
     def axes(self) -> dict[str, Array]:
-        below, above = self.soil.heights(), self._shoot.axes()
+        below, above = self._heights, self._shoot.axes()
         return above | {"soil_height": below, "level": jnp.concatenate([below, above["height"]])}
 
     def stored(self, state: State) -> Scalar:
         return state.column[:2].sum() + state.surface.sum()
 
     def error_scale(self) -> State:
-        soil = (
-            self.soil.error_scale() if isinstance(self.soil, Soil) else jnp.ones(self.soil.layers)
-        )
-        soil = self.crown.ground_area * soil
+        soil = self._in_kg(self._ground.store_scale(), unused=1.0)
         return self._joined(soil, self._root_capacitances(), self._shoot.error_scale(), unused=1.0)
 
     def driest(self) -> State:
-        unlimited = jnp.full(self.soil.layers, -jnp.inf)
-        soil = jnp.zeros(self.soil.layers) if isinstance(self.soil, Soil) else unlimited
+        unlimited = jnp.full(self._layers, -jnp.inf)
+        soil = jnp.zeros(self._layers) if isinstance(self.soil, Soil) else unlimited
         return self._joined(soil, unlimited, self._shoot.driest(), unused=-jnp.inf)
 
     def delicate(self) -> Array | None:
         if not isinstance(self.soil, Soil):
             return None
         never = jnp.full_like(self.driest().column, jnp.inf)
-        soil = self.crown.ground_area * self.soil.nearly_saturated()
-        return never.at[0, : self.soil.layers].set(soil)
+        return never.at[0, : self._layers].set(self._in_kg(self.soil.nearly_saturated()))
+
+    @property
+    def _ground(self) -> Ground:
+        return ground_of(self.soil)
+
+    @property
+    def _faces(self) -> Faces:
+        return self._ground.faces()
+
+    @property
+    def _heights(self) -> Cells:
+        return grid.centres(self._faces)
+
+    @property
+    def _layers(self) -> int:
+        return len(self._faces) - 1
 
     @property
     def _shoot(self) -> StemModel:
-        collar = self.roots.collar_resistance(self.soil.faces())
-        return StemModel(self.stem, self.crown, collar, interception=self.interception)
+        collar = self.roots.collar_resistance(self._faces)
+        return StemModel(
+            self.stem, self.crown, collar, interception=self.interception, probe=self.probe
+        )
 
-    def _ground(self, state: State, weather: Weather) -> _Ground:
-        soil, area, layers = self.soil, self.crown.ground_area, self.soil.layers
-        rain = wetting(self.interception, state.surface, weather, area).flows
-        net_rain = rain["throughfall"] + rain["stemflow"]
-        if isinstance(soil, Soil):
-            leaf_area = self.crown.in_season(weather)[0] * self.crown.leaf_area
-            sunlit = jnp.exp(-self.crown.extinction * leaf_area / area)
-            now = soil(state.column[0, :layers] * (1 / area), weather, net_rain / area, sunlit)
-            percolation, potential, conductivity = now, now.potential, now.conductivity
-            contact: Cells | float = 1.0
-        else:
-            percolation, potential, conductivity = None, soil.potential(weather), None
-            contact = in_contact(soil.root_zone, potential)
-        water, sapwood = state.column[1, :layers], self.stem.sapwood_area
-        roots = self.roots(water, soil.faces(), sapwood, area, potential, conductivity, contact)
-        return _Ground(potential, percolation, roots, net_rain)
+    def _in_kg(self, stores: Stores, unused: float = 0.0) -> Cells:
+        """The column's slot for the soil, which a measured one leaves `unused`."""
+        return self.crown.ground_area * (stores if stores.size else jnp.full(self._layers, unused))
 
-    def _above(self, state: State, weather: Weather, ground: _Ground) -> tuple[State, Weather]:
+    def _below(self, state: State, weather: Weather) -> _Below:
+        area, stores = self.crown.ground_area, self._ground.store_scale().size
+        water = state.column[0, :stores] * (1 / area)
+        soil, held = self._ground.at_roots(water, weather), state.column[1, : self._layers]
+        sizes = self._faces, self.stem.sapwood_area, area
+        roots = self.roots(held, *sizes, soil.potential, soil.conductivity, soil.contact)
+        return _Below(water, soil, roots)
+
+    def _above(self, state: State, weather: Weather, below: _Below) -> tuple[State, Weather]:
         """The shoot's own state, and weather in which the top roots are its soil."""
-        collar = ground.roots.potential[-1] + GRAVITY * self.soil.heights()[-1]
-        shoot = State(state.column[:, self.soil.layers :], state.surface)
-        return shoot, weather.replace(soil_potential=collar, root_zone=self._root_zone(ground))
+        collar = below.roots.potential[-1] + GRAVITY * self._heights[-1]
+        shoot = State(state.column[:, self._layers :], state.surface)
+        return shoot, weather.replace(soil_potential=collar, root_zone=self._root_zone(below))
 
-    def _root_zone(self, ground: _Ground) -> Scalar:
-        return jnp.sum(self.roots.shares(self.soil.faces()) * ground.soil_potential)
+    def _root_zone(self, below: _Below) -> Scalar:
+        return jnp.sum(self.roots.shares(self._faces) * below.soil.potential)
 
     def _root_capacitances(self) -> Cells:
-        return self.roots.capacitances(self.soil.faces(), self.stem.sapwood_area)
+        return self.roots.capacitances(self._faces, self.stem.sapwood_area)
 
     def _joined(self, soil: Cells, roots: Cells, shoot: State, unused: float = 0.0) -> State:
         below = [soil, roots, jnp.full_like(roots, unused)]

@@ -142,9 +142,7 @@ class LearnedStomata(NeuralStomata):
         cls, law: Stomata, history: History, hours: np.ndarray, key: PRNGKeyArray, hidden: int = 24
     ) -> "LearnedStomata":
         """A network that starts by changing nothing, scaled on these `hours` of the history."""
-        known = [
-            pair for pair in _REMEMBERED if pair[0] in history.weather or pair[0] == "shortwave"
-        ]
+        known = [p for p in _REMEMBERED if history.weather.known(p[0]) or p[0] == "shortwave"]
         drivers, spans = zip(*known, strict=True)
         seen = np.asarray(remembered(history, drivers, spans))[:, hours]
         drawn = np.asarray(jax.random.normal(key, (len(drivers) + 1, hidden)))

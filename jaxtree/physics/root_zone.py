@@ -38,10 +38,13 @@ class Rhizosphere(Part):
         return share_left(potential, self.potential, self.shape)
 
 
-def in_contact(zone: RootZone, potential: Array) -> Array | float:
+def in_contact(zone: RootZone, potential: Array, weather: Weather) -> Array | float:
     """The share of the roots' conductance that a root zone leaves them."""
-    law = getattr(zone, "rhizosphere", None)
-    return 1.0 if law is None else law(potential)
+    if (law := getattr(zone, "rhizosphere", None)) is None:
+        return 1.0
+    if isinstance(zone, SoilProbe):
+        return weather.either("soil_potential", lambda: law(potential), lambda: 1.0)
+    return law(potential)
 
 
 class SoilPotential(Part):
@@ -69,9 +72,11 @@ class SoilPotential(Part):
     rhizosphere: Callable[[Array], Array] | None = added_field(default=None, formerly=None)
 
     def __call__(self, weather: Weather) -> Array:
-        if "soil_potential" in weather:
-            return self.probe_factor * weather.soil_potential
-        return self.potential
+        return weather.either(
+            "soil_potential",
+            lambda: self.probe_factor * weather.soil_potential,
+            lambda: self.potential,
+        )
 
 
 class SoilMoisture(Part):
@@ -101,9 +106,37 @@ class SoilMoisture(Part):
     )
 
     def __call__(self, weather: Weather) -> Array:
-        if "soil_water" not in weather:
-            return SoilPotential(self.reference_potential)(weather)
+        return weather.either(
+            "soil_water",
+            lambda: self._of_moisture(weather),
+            lambda: SoilPotential(self.reference_potential)(weather),
+        )
+
+    def _of_moisture(self, weather: Weather) -> Array:
         wetness = safe_power(
             at_least(weather.soil_water, 1e-3) / self.reference_water, self.exponent
         )
         return 1 / (wetness / self.reference_potential - 0.1)
+
+
+class SoilProbe(SoilMoisture, SoilPotential):
+    """Whatever the weather has of the soil: its potential, or else its moisture, or else nothing.
+
+    It is a `SoilPotential` in the first and last case, and a `SoilMoisture` in the second.
+
+    Attributes:
+        rhizosphere: acts only under a measured potential, which alone can show it.
+
+    Example:
+        >>> float(jt.SoilProbe(potential=-0.07)(jt.Weather(soil_potential=-0.5)))
+        -0.5
+    """
+
+    def __call__(self, weather: Weather) -> Array:
+        return weather.either(
+            "soil_potential",
+            lambda: self.probe_factor * weather.soil_potential,
+            lambda: weather.either(
+                "soil_water", lambda: self._of_moisture(weather), lambda: self.potential
+            ),
+        )

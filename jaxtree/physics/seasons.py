@@ -138,7 +138,7 @@ class DrySeason(Part):
     def __call__(self, history: History) -> Daily:
         weather = history.weather
         dry_air = recent(history.daily(weather.vpd), 45, first=14) - self.usual_deficit
-        owed = _water_owed(history) if "rain" in weather else 0.0
+        owed = weather.either("rain", lambda: _water_owed(history), lambda: 0.0)
         return jnp.exp(-self.shedding * owed - self.aridity * dry_air)
 
 
@@ -242,6 +242,9 @@ def in_season(
         if "vigour" not in weather:
             raise InputError("Seasons need the weather's history: use model.prepared(forcing).")
         leaves, vigour = at_least(weather.leaf_share, _BAREST), weather.vigour
-    if "leaf_area_index" in weather:
-        leaves = at_least(weather.leaf_area_index / full_index, _BAREST)
-    return leaves, vigour
+    measured = weather.either(
+        "leaf_area_index",
+        lambda: at_least(weather.leaf_area_index / full_index, _BAREST),
+        lambda: leaves,
+    )
+    return measured, vigour

@@ -1,7 +1,8 @@
 """What the surroundings are doing at one instant."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
+import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike
 
 from jaxtree.declare import as_float
@@ -9,12 +10,15 @@ from jaxtree.errors import InputError
 from jaxtree.physics.constants import PAR_PER_SHORTWAVE
 from jaxtree.variables import DRIVERS
 
+KNOWN = "known_"  # before a driver's name: 1 if it was measured, 0 if it only holds a place
+
 
 class Weather:
     """The value of each driver at one instant, as attributes: `weather.vpd`.
 
     PAR and shortwave stand in for each other, and drivers with a default need not be given.
-    `"rain" in weather` tells whether one was.
+    `"rain" in weather` tells whether one was. In a batch of sites every driver is given, and
+    `known` tells whether this site measured it.
 
     Args:
         **values: each driver, in the unit of its row in `jaxtree.variables.DRIVERS`.
@@ -42,6 +46,18 @@ class Weather:
     def __contains__(self, name: str) -> bool:
         return name in self._values
 
+    def known(self, name: str) -> bool | Array:
+        """Whether a driver was given, and is no mere placeholder. In a batch it is traced."""
+        return name in self and (KNOWN + name not in self or getattr(self, KNOWN + name) > 0.5)
+
+    def either(
+        self, name: str, given: Callable[[], ArrayLike], otherwise: Callable[[], ArrayLike]
+    ) -> Array:
+        """`given()` where the driver is `known`, and else `otherwise()`."""
+        if isinstance(known := self.known(name), bool):
+            return given() if known else otherwise()  # type: ignore[return-value]
+        return jnp.where(known, given(), otherwise())
+
     def __getattr__(self, name: str) -> Array:
         if name.startswith("_"):
             raise AttributeError(name)
@@ -62,7 +78,8 @@ class Weather:
         )
 
     def replace(self, **values: ArrayLike) -> "Weather":
-        changed = Weather(**{**self._values, **values}).noting(self._read)
+        kept = {n: x for n, x in self._values.items() if n.removeprefix(KNOWN) not in values}
+        changed = Weather(**kept, **values).noting(self._read)
         changed._replaced = self._replaced.union(values)
         return changed
 

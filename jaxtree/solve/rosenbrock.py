@@ -2,8 +2,8 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, Literal, TypeVar, get_args
+from collections.abc import Callable
+from typing import Any, ClassVar, Literal, get_args
 
 import diffrax
 import equinox as eqx
@@ -11,15 +11,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Scalar
+from jaxtyping import Array, Scalar
 
 from jaxtree import _xla
 from jaxtree.errors import InputError, unknown
 from jaxtree.models.base import State, water
-from jaxtree.solve.linalg import banded, blocks
-
-Field = Callable[[Scalar, State], State]
-Tree = TypeVar("Tree")
+from jaxtree.solve.jacobian import Field, Linearisation, combine, is_local
+from jaxtree.solve.linalg import banded
 
 NOT_LOCAL = (
     "The model couples distant cells: a store depends on more than its own level and the two "
@@ -170,7 +168,7 @@ class Rosenbrock(diffrax.AbstractAdaptiveSolver):
         gamma = tableau.gamma
         # With one level, XLA would write a whole law out again in each sum that it enters.
         keep = functools.partial(jax.tree.map, _xla.kept if y.column.shape[1] == 1 else lambda x: x)
-        linear = _Linearisation(field, t, y, keep)
+        linear = Linearisation(field, t, y, keep)
         solve = linear.factorise(h * gamma, self.elimination or banded_method(platform))
 
         rates = [linear.rates]
@@ -179,127 +177,33 @@ class Rosenbrock(diffrax.AbstractAdaptiveSolver):
             if i and tableau.repeats(i):
                 rates.append(rates[-1])
             elif i:
-                column, surface = _combine([1.0, *a], [_stores(y), *stages])
+                column, surface = combine([1.0, *a], [_stores(y), *stages])
                 rates.append(keep(field(t + tableau.nodes[i] * h, water(column, surface, y.flows))))
             weights = [h * gamma, *(gamma * value for value in c)]
             parts = [_stores(rates[i]), *stages]
             if tableau.drift[i]:
                 weights.append(h * h * gamma * tableau.drift[i])
                 parts.append(_stores(linear.drift))
-            stages.append(keep(solve(*_combine(weights, parts))))
+            stages.append(keep(solve(*combine(weights, parts))))
 
         # The flows take the same scheme as the stores. That is why the balance closes.
         quadrature = tableau.quadrature
         drift = h * float(np.dot(quadrature, tableau.drift))
-        mean_flows = _combine(
+        mean_flows = combine(
             [*quadrature, drift, 1.0],
             [
                 *(rate.flows for rate in rates),
                 linear.drift.flows,
-                linear.flow_change(*_combine(quadrature, stages)),
+                linear.flow_change(*combine(quadrature, stages)),
             ],
         )
-        stores = _combine([1.0, *tableau.solution], [_stores(y), *stages])
+        stores = combine([1.0, *tableau.solution], [_stores(y), *stages])
         no_error = jax.tree.map(jnp.zeros_like, y.flows)
         return (
-            water(*stores, _combine([1.0, h], [y.flows, mean_flows])),
-            water(*_combine(tableau.error, stages), no_error),
+            water(*stores, combine([1.0, h], [y.flows, mean_flows])),
+            water(*combine(tableau.error, stages), no_error),
         )
-
-
-def is_local(rates: Callable[[State], State], y: State) -> Bool[Array, ""]:
-    """Whether the Jacobian at `y` has the structure that `State` describes and a step assumes."""
-    (slots, levels), eps = y.column.shape, jnp.finfo(y.column.dtype).eps
-    _, by_column = jax.linearize(lambda column: rates(water(column, y.surface, y.flows)), y.column)
-
-    def linear(change: Array) -> Array:
-        return by_column(change).column
-
-    probe = jnp.asarray(np.random.default_rng(0).uniform(1, 2, (slots, levels)), y.column.dtype)
-    change = by_column(probe)
-    local = ~jnp.any(jnp.abs(change.surface) > 0)
-    if _xla.bands(linear, slots, levels):
-        return local
-    bands = banded.jacobian(linear, slots, levels)
-    size = jax.tree.map(jnp.abs, bands) @ probe
-    return local & ~jnp.any(jnp.abs(change.column - bands @ probe) > eps**0.6 * size)
-
-
-class _Linearisation:
-    """The rates at one point, and their derivatives by time, column and surface."""
-
-    def __init__(self, field: Field, t: Scalar, y: State, keep: Callable[[Any], Any]):
-        self.rates, linear = jax.linearize(
-            lambda t, column, surface: field(t, water(column, surface, y.flows)),
-            t,
-            y.column,
-            y.surface,
-        )
-        zeros = jax.tree.map(jnp.zeros_like, (t, y.column, y.surface))
-
-        def partial(which: int) -> Callable[[Array], State]:
-            # Through a jvp, JAX knows that the other changes are zero and leaves out their terms.
-            def along(change: Array) -> State:
-                return linear(*zeros[:which], change, *zeros[which + 1 :])
-
-            return lambda change: jax.jvp(along, (zeros[which],), (change,))[1]
-
-        self.rates, self.drift = keep((self.rates, partial(0)(jnp.ones_like(t))))
-        self.by_column, self.by_surface, self.keep = partial(1), None, keep
-        if y.surface.size:
-            self.by_surface = keep(jax.vmap(partial(2), out_axes=-1)(jnp.eye(y.surface.size)))
-
-    def factorise(
-        self, weight: Scalar, method: banded.Method
-    ) -> Callable[[Array, Array], tuple[Array, Array]]:
-        """The solver of (I − weight J) x = b. It takes the surface first, then the column."""
-
-        def linear(change: Array) -> Array:
-            return self.by_column(change).column
-
-        slots, levels = self.rates.column.shape
-        found = _xla.bands(linear, slots, levels) or banded.jacobian(linear, slots, levels)
-        slopes = self.keep(blocks.Bands(*found))
-        diagonal = blocks.identity(slopes.diagonal) - weight * slopes.diagonal
-        matrix = blocks.Bands(-weight * slopes.lower, diagonal, -weight * slopes.upper)
-        solve_column = banded.factorise(matrix, method)
-        if (by_surface := self.by_surface) is None:
-            return lambda column, surface: (solve_column(column), surface)
-        inverse = blocks.invert(blocks.identity(by_surface.surface) - weight * by_surface.surface)
-
-        def solve(column: Array, surface: Array) -> tuple[Array, Array]:
-            surface = blocks.apply(inverse, surface)
-            return solve_column(column + weight * _contract(by_surface.column, surface)), surface
-
-        return solve
-
-    def flow_change(self, column: Array, surface: Array) -> dict[str, Scalar]:
-        """The change in each flow, to first order, for a change in the stores."""
-        change = self.by_column(column).flows if self.rates.flows else {}
-        if self.by_surface is None:
-            return change
-        slopes = self.by_surface.flows
-        return {name: change[name] + _contract(slopes[name], surface) for name in change}
 
 
 def _stores(state: State) -> tuple[Array, Array]:
     return state.column, state.surface
-
-
-def _contract(slopes: Array, change: Array) -> Array:
-    return _combine(list(change), [slopes[..., k] for k in range(change.size)])
-
-
-def _combine(weights: Sequence[Any], trees: Sequence[Tree]) -> Tree:
-    """Σ weight × tree, leaving out the terms whose weight is known to be zero."""
-    pairs = [(w, tree) for w, tree in zip(weights, trees, strict=True) if not _is(w, 0.0)]
-
-    def total(*leaves: Array) -> Array:
-        terms = [x if _is(w, 1.0) else w * x for (w, _), x in zip(pairs, leaves, strict=True)]
-        return sum(terms[1:], terms[0])
-
-    return jax.tree.map(total, *(tree for _, tree in pairs))
-
-
-def _is(weight: Any, value: float) -> bool:
-    return isinstance(weight, float) and weight == value

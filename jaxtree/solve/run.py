@@ -21,9 +21,9 @@ from jaxtree.forcing.times import INSTANT, Clock
 from jaxtree.models.base import Model, State, water
 from jaxtree.physics.weather import Weather
 from jaxtree.programs import program
-from jaxtree.solve import stock, verdict
+from jaxtree.solve import checks, stock
+from jaxtree.solve.integrate import integrate
 from jaxtree.solve.isolation import isolated
-from jaxtree.solve.march import march
 from jaxtree.solve.result import Result
 from jaxtree.solve.rosenbrock import Rosenbrock
 from jaxtree.solve.schedule import Room, Schedule
@@ -210,9 +210,9 @@ class _Run:
         inputs = Inputs(constants, pieces, self.start)
         plan = Plan(lengths, jnp.ones_like(lengths).at[place[:-1]].set(0), self.limits)
         if not self.switches:
-            return march(solver, body, inputs, plan, place, self.settings.lean)
+            return integrate(solver, body, inputs, plan, place, self.settings.lean)
         # Each member of a batch may have its switches between other outputs.
-        states, log = march(solver, body, inputs, plan, None, self.settings.lean)
+        states, log = integrate(solver, body, inputs, plan, None, self.settings.lean)
         return jax.tree.map(lambda x: x[place], states), log
 
     def _observe(self, states: State, drivers: dict[str, Array]) -> dict[str, Array]:
@@ -284,14 +284,14 @@ class _Run:
             lax.stop_gradient(eqx.filter((self.model, self.forcing, self.start), eqx.is_array)),
             (self.model, self.forcing, self.start),
         )
-        banded, built_in = isinstance(self.settings.solver, Rosenbrock), verdict.is_built_in(model)
+        banded, built_in = isinstance(self.settings.solver, Rosenbrock), checks.is_built_in(model)
         faults = {
-            Status.INVALID: ~verdict.is_valid(model, forcing, start, self.until, self.schedule)
+            Status.INVALID: ~checks.is_valid(model, forcing, start, self.until, self.schedule)
         }
         if banded:
-            faults[Status.UNDECLARED_SWITCH] = verdict.misses_a_switch(self.forcing, self.intervals)
+            faults[Status.UNDECLARED_SWITCH] = checks.misses_a_switch(self.forcing, self.intervals)
         if banded and not built_in:
-            faults[Status.NOT_LOCAL] = ~verdict.stays_local(
+            faults[Status.NOT_LOCAL] = ~checks.stays_local(
                 model, states, drivers, self.schedule.count
             )
         leaks = jnp.array(False)
@@ -301,7 +301,7 @@ class _Run:
             allowed = jax.tree.map(
                 lambda x, like: x + 0 * like, self.limits.allowed_error, with_flows(start, ())
             )
-            leaks = (log.status == Status.OK.value) & ~verdict.balance_closes(
+            leaks = (log.status == Status.OK.value) & ~checks.balance_closes(
                 balance["balance_error"],
                 carried=jnp.abs(jnp.diff(jnp.stack(crossing))).sum(),
                 stores=sizes,

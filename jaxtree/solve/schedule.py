@@ -15,8 +15,8 @@ from jaxtree.forcing.forcing import Forcing
 from jaxtree.forcing.history import Past, laws_ahead
 from jaxtree.forcing.times import Hours
 from jaxtree.models.base import Model
+from jaxtree.solve.checks import is_built_in
 from jaxtree.solve.timeline import Intervals, lay_out
-from jaxtree.solve.verdict import is_built_in
 
 OPENING = np.append(0.0, (np.arange(96) + 0.5) / 4)
 """The hours after a run's start at which a built-in model's `initial_water` reads the weather."""

@@ -29,7 +29,7 @@ def diffeqsolve(
     tolerance: float,
     most_attempts: int,
 ) -> tuple[State, Log]:
-    """The states at the nodes in `place`, and a log, as `march` gives them."""
+    """The states at the nodes in `place`, and a log, as `integrate` gives them."""
     # diffrax takes one tolerance for all variables, so it gets them in units of their scale.
     column, surface = (
         limits.allowed_error.column / tolerance,

@@ -6,8 +6,10 @@ import jax.numpy as jnp
 from jaxtyping import ArrayLike, Scalar
 
 from jaxtree.declare import Part, Real, parameter, share
+from jaxtree.models.parts.grid import Cells, Faces
+from jaxtree.models.parts.ground import AtRoots, SoilBalance, Stores, sunlit_share
 from jaxtree.physics.evaporation import equilibrium
-from jaxtree.physics.numerics import at_least, exp, safe_power
+from jaxtree.physics.numerics import at_least, kept, safe_power
 from jaxtree.physics.weather import Weather
 
 WET, WILTED = -0.05, -1.5  # MPa, at field capacity and at the wilting point
@@ -35,7 +37,7 @@ class Bucket(Part):
     reach, grows with the deficit. Its store is the water above field capacity.
 
     Example:
-        >>> model = jt.StorageModel(bucket=jt.Bucket(available_water=120.0))
+        >>> model = jt.SiteTree(bucket=jt.Bucket(available_water=120.0))
     """
 
     cited: ClassVar = "Campbell 1974"
@@ -84,8 +86,30 @@ class Bucket(Part):
         return 1 / (safe_power(wetness, self.curvature) * (1 / WET - 1 / _DRIEST) + 1 / _DRIEST)
 
     def __call__(self, water: Scalar, weather: Weather, leaf_area_index: ArrayLike) -> Exchange:
+        return self._exchange(water, weather, sunlit_share(leaf_area_index))
+
+    def faces(self) -> Faces:
+        return jnp.array([-1.0, 0.0])
+
+    def initial_stores(self) -> Stores:
+        return self.initial_water().reshape(1)
+
+    def store_scale(self) -> Stores:
+        return 0.1 * self.available_water.reshape(1)
+
+    def at_roots(self, water: Stores, weather: Weather) -> AtRoots:
+        return AtRoots(kept(self.potential(water[0])).reshape(1))
+
+    def balance(
+        self, water: Stores, weather: Weather, supply: Scalar, uptake: Cells, sunlit: ArrayLike
+    ) -> SoilBalance:
+        found = self._exchange(water[0], weather, sunlit)
+        rate = supply + found.soil_supply - found.soil_evaporation - found.drainage - uptake[0]
+        return SoilBalance(rate.reshape(1), found._asdict())
+
+    def _exchange(self, water: Scalar, weather: Weather, sunlit: ArrayLike) -> Exchange:
         deficit = at_least(-water, 0.0) * (1 / self.available_water)
-        lit = self.floor_evaporation * (1 + exp(-0.5 * jnp.asarray(leaf_area_index)))
+        lit = self.floor_evaporation * (1 + sunlit)
         return Exchange(
             soil_supply=self.groundwater / 24 * deficit,
             soil_evaporation=lit * equilibrium(weather) * at_least(1 - deficit**2, 0.0),

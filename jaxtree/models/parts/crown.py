@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Scalar
 
 from jaxtree.declare import Part, Real, added_field, parameter
+from jaxtree.models.parts.ground import sunlit_share
 from jaxtree.physics.constants import SECONDS_PER_HOUR
 from jaxtree.physics.evaporation import BulkTransfer, Evaporation
 from jaxtree.physics.seasons import Factor, Seasons, in_season
@@ -141,6 +142,11 @@ class LeafyCrown(Part):
     def in_season(self, weather: Weather) -> tuple[Factor, Factor]:
         """The present factors on leaf area and on stomatal conductance."""
         return in_season(self.seasons, weather, self.leaf_area / self.ground_area)
+
+    def sunlit(self, weather: Weather) -> Scalar:
+        """The share of the sunlight that reaches the ground."""
+        index = self.in_season(weather)[0] * self.leaf_area / self.ground_area
+        return sunlit_share(index, self.extinction)
 
     def capacitances(self, layers: int) -> Layers:
         """In kg MPa⁻¹."""

@@ -68,6 +68,12 @@ class Wetting(NamedTuple):
     flows: dict[str, Scalar]
     dry_share: ArrayLike
 
+    def net_rain(self, weather: Weather, ground_area: ArrayLike) -> Scalar:
+        """What reaches the ground, in mm h⁻¹."""
+        if not self.flows:
+            return at_least(weather.rain, 0.0)
+        return (self.flows["throughfall"] + self.flows["stemflow"]) / ground_area
+
 
 class Interception(Part):
     """Two stores, foliage and trunks, each filled by its share of the rain.
@@ -137,7 +143,7 @@ class Interception(Part):
         return Wetting(caught * rain - evaporation - drip, flows, 1 - wet[0])
 
     def observe(self, stores: Float[Array, " 2"], ground_area: ArrayLike) -> dict[str, Scalar]:
-        foliage, trunk = stores / ground_area
+        foliage, trunk = stores[:2] / ground_area
         wet_share = at_most(foliage / self.foliage_capacity, 1.0)
         return {"foliage_water": foliage, "trunk_water": trunk, "wet_share": wet_share}
 
@@ -145,10 +151,10 @@ class Interception(Part):
 def wetting(
     interception: Interception | None, stores: Array, weather: Weather, ground_area: ArrayLike
 ) -> Wetting:
-    """What rain does to a model that may have no `Interception`."""
+    """What rain does to a model that may have no `Interception`. Its `stores` come first."""
     if interception is None:
-        return Wetting(stores, {}, 1.0)
-    return interception(stores, weather, ground_area)
+        return Wetting(stores[:0], {}, 1.0)
+    return interception(stores[:2], weather, ground_area)
 
 
 def dry_stores(interception: Interception | None) -> Array:

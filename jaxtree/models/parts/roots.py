@@ -8,6 +8,7 @@ from jaxtyping import Scalar
 from jaxtree.declare import Part, Real, parameter
 from jaxtree.models.parts import grid
 from jaxtree.models.parts.grid import Cells, Faces
+from jaxtree.models.parts.ground import root_shares
 from jaxtree.models.parts.soil import PER_HEAD
 from jaxtree.physics.constants import GRAVITY, SECONDS_PER_HOUR
 
@@ -59,8 +60,7 @@ class Roots(Part):
     )
 
     def shares(self, faces: Faces) -> Cells:
-        amounts = jnp.diff(jnp.exp(faces / self.depth_scale)) + 1e-5 * jnp.diff(faces)
-        return amounts / amounts.sum()
+        return root_shares(faces, self.depth_scale)
 
     def capacitances(self, faces: Faces, sapwood_area: Scalar) -> Cells:
         """In kg MPa⁻¹."""

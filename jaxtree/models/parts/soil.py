@@ -11,11 +11,12 @@ from jaxtree.declare import Part, Real, as_float, parameter
 from jaxtree.errors import InputError, unknown
 from jaxtree.models.parts import grid
 from jaxtree.models.parts.grid import Cells, Faces
+from jaxtree.models.parts.ground import AtRoots, SoilBalance, Stores, Unlimited
 from jaxtree.physics.constants import GRAVITY, SECONDS_PER_HOUR, WATER_DENSITY
 from jaxtree.physics.evaporation import penman
 from jaxtree.physics.numerics import at_least, at_most, kept
 from jaxtree.physics.radiation import net_radiation
-from jaxtree.physics.root_zone import RootZone, SoilPotential
+from jaxtree.physics.root_zone import RootZone, SoilPotential, in_contact
 from jaxtree.physics.soil_laws import SoilLaw, VanGenuchten
 from jaxtree.physics.weather import Weather
 
@@ -171,6 +172,24 @@ class Soil(Layers):
             flows["runoff"] = supply - infiltration
         return Percolation(content, potential, conductivity, grid.net_inflow(upward), flows)
 
+    def initial_stores(self) -> Stores:
+        return self.water(self.initial_profile())
+
+    def store_scale(self) -> Stores:
+        return self.error_scale()
+
+    def at_roots(self, water: Stores, weather: Weather) -> AtRoots:
+        now = self(water, weather, jnp.zeros(()))
+        return AtRoots(now.potential, conductivity=now.conductivity)
+
+    def balance(
+        self, water: Stores, weather: Weather, supply: Scalar, uptake: Cells, sunlit: ArrayLike
+    ) -> SoilBalance:
+        now = self(water, weather, supply, sunlit)
+        held = {"surface_supply": now.flows["infiltration"], "runoff": supply}
+        flows = now.flows | held if "surface_potential" in weather else now.flows
+        return SoilBalance(now.rates - uptake, flows)
+
     def observe(self, now: Percolation) -> dict[str, Array]:
         return {
             "soil_water": jnp.sum(now.content * jnp.diff(self.faces())) / self.depth,
@@ -179,7 +198,7 @@ class Soil(Layers):
         }
 
 
-class MeasuredSoil(Layers):
+class MeasuredSoil(Layers, Unlimited):
     """Soil whose potential is prescribed, from the weather's `soil_potential` or `soil_water`.
 
     Attributes:
@@ -212,3 +231,7 @@ class MeasuredSoil(Layers):
         passed = jnp.clip((-heights - depths[:-1, None]) / jnp.diff(depths)[:, None], 0, 1)
         steps = (passed[i] * (total[i + 1] - total[i]) for i in range(len(passed)))
         return sum(steps, total[0] - GRAVITY * heights)
+
+    def at_roots(self, water: Stores, weather: Weather) -> AtRoots:
+        potential = self.potential(weather)
+        return AtRoots(potential, in_contact(self.root_zone, potential, weather))

@@ -33,7 +33,7 @@ from jaxtree.solve.stepping import (
 )
 
 
-def march(
+def integrate(
     solver: Rosenbrock, body: Body, inputs: Inputs, plan: Plan, place: Array | None, lean: bool
 ) -> tuple[State, Log]:
     """The state at the nodes numbered in `place`, or at all. After a failure it stays as it was.

@@ -14,7 +14,7 @@ from jaxtree.forcing.forcing import Forcing
 from jaxtree.forcing.jumps import jumps_inside
 from jaxtree.models.base import Model, State
 from jaxtree.physics.weather import Weather
-from jaxtree.solve.rosenbrock import is_local
+from jaxtree.solve.jacobian import is_local
 from jaxtree.solve.stepping import with_flows
 from jaxtree.solve.timeline import Intervals
 
