@@ -60,22 +60,33 @@ def warn(message: str) -> None:
     warnings.warn(message, JaxtreeWarning, stacklevel=level)
 
 
-@contextlib.contextmanager
-def noted(notes: list[str], say: Callable[[str], object]) -> Iterator[None]:
-    """Turn the `JaxtreeWarning`s of a block into notes, each said and kept once."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", JaxtreeWarning)
-        show = warnings.showwarning
+class Notes(list[str]):
+    """What a run says of itself. Each line is kept once, and given to `say` as it comes."""
 
-        def note(message: Any, category: type[Warning], *where: Any) -> None:
-            if not issubclass(category, JaxtreeWarning):
-                show(message, category, *where)
-            elif str(message) not in notes:
-                notes.append(str(message))
-                say(notes[-1])
+    def __init__(self, say: Callable[[str], object]):
+        self.say = say
 
-        warnings.showwarning = note  # type: ignore[assignment]
-        yield
+    def add(self, *lines: str) -> None:
+        for line in lines:
+            if line not in self:
+                self.append(line)
+                self.say(line)
+
+    @contextlib.contextmanager
+    def taking_warnings(self) -> Iterator[None]:
+        """Turn the `JaxtreeWarning`s of a block into notes."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", JaxtreeWarning)
+            show = warnings.showwarning
+
+            def note(message: Any, category: type[Warning], *where: Any) -> None:
+                if issubclass(category, JaxtreeWarning):
+                    self.add(str(message))
+                else:
+                    show(message, category, *where)
+
+            warnings.showwarning = note  # type: ignore[assignment]
+            yield
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:

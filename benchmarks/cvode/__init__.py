@@ -21,7 +21,7 @@ def _library(equations: str, sizes: dict[str, int]) -> ctypes.CDLL:
     if not prefix or not Path(prefix, "include/cvode").exists():
         raise SystemExit(f"SUNDIALS was not found. {__doc__.split(maxsplit=9)[-1]}")
     compiler, libraries = os.environ.get("CC", "cc"), f"{prefix}/lib"
-    flags = ["-O3", "-integrate=native", "-ffast-math", "-fPIC", f"-I{prefix}/include"]
+    flags = ["-O3", "-march=native", "-ffast-math", "-fPIC", f"-I{prefix}/include"]
     flags += [f"-D{name}={size}" for name, size in sizes.items()]
     links = [f"-L{libraries}", f"-Wl,-rpath,{libraries}", "-lsundials_cvode", "-lsundials_core"]
     with tempfile.TemporaryDirectory() as folder:

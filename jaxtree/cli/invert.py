@@ -45,8 +45,9 @@ def run(arguments: argparse.Namespace) -> None:
     from jaxtree.io.files import table_format, write_csv
     from jaxtree.io.netcdf import with_conventions, write_netcdf
     from jaxtree.io.results import to_xarray
+    from jaxtree.models.parts.probe import gain_of
     from jaxtree.report.ensembles import plot_inversion
-    from jaxtree.sites.starting import main_flow
+    from jaxtree.sites.site_data import main_flow
 
     inputs.check_outputs(arguments, arguments.paths)
     model, _, about = inputs.load_model(arguments)
@@ -94,7 +95,7 @@ def run(arguments: argparse.Namespace) -> None:
         write_netcdf(dataset, arguments.out, arguments.command_line)
     totals = found.result.totals
     print(
-        f"{tree} transpired {totals['transpiration'][-1]:.4g} kg while "
+        f"{tree} transpired {gain_of(model) * totals['transpiration'][-1]:.4g} kg while "
         f"{totals['sap_flow'][-1]:.4g} kg "
         f"passed the sensor. The smoothing weight is {found.smoothing:.2g}.\nWrote {arguments.out}."
     )

@@ -68,10 +68,6 @@ class Past(NamedTuple):
         return values[before] * (1 - weight) + values[jnp.minimum(before + 1, last)] * weight
 
 
-def history_of(forcing: Forcing) -> History:
-    return Past.of(forcing, (0.0, 0.0)).history(forcing.untabulated(), set())
-
-
 def with_history(
     forcing: Forcing, laws: Sequence[Law], run: tuple[float, float], read: set[str]
 ) -> Forcing:

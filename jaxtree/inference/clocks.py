@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxtree.errors import InputError
 from jaxtree.inference.descent import Point, Vector
-from jaxtree.inference.problem import Group
+from jaxtree.inference.groups import Group
 from jaxtree.inference.space import CLOCK_OFFSET, Space
 from jaxtree.inference.uncertainty import NINETY_FIVE
 
@@ -23,9 +23,9 @@ class SharedClock:
     """The loggers of a batch, and each one's offset once that is agreed."""
 
     def __init__(self, space: Space, loggers: Sequence[Hashable] | None, models: int):
-        if loggers is not None and (len(loggers) != models or not space.has_clock):
+        if loggers is not None and (len(loggers) != models or CLOCK_OFFSET not in space.names):
             raise InputError("clocks= needs clock_offset=True, and one logger for each model.")
-        self.range, self.loggers = space.coordinates[-1].range, loggers
+        self.space, self.loggers = space.without({*space.names} - {CLOCK_OFFSET}), loggers
         self.found: dict[int, np.ndarray] = {}
 
     def agree(self, groups: Sequence[Group], points: Sequence[Point]) -> dict[int, Vector]:
@@ -45,7 +45,7 @@ class SharedClock:
             for i, member, k in trees:
                 groups[i].centre[k], groups[i].width[k] = z[0], _HELD
                 moved.setdefault(i, points[i].z.copy())[k] = z[0]
-                self.found[member] = self.range.at((1 + np.tanh(z / 2)) / 2)
+                self.found[member] = self.space.at(z)
         return moved
 
     def stated(self, member: int, fit: Any) -> Any:

@@ -3,22 +3,20 @@
 A reading is (1 + g) times the simulated value, plus z, plus noise. g and z are first-order
 autoregressions from day to day, found by a Kalman smoother. Away from the readings they fade to
 nothing and their variance grows, so a forecast starts from the probe's last state and its band
-widens. The sizes and memories are those that predict best across SAPFLUXNET sites.
+widens.
 """
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from jaxtree.forest import defaults
 from jaxtree.inference.noise import Series
 from jaxtree.inference.uncertainty import NINETY_FIVE, Prediction
 
-_SIZES = np.array([0.3, 0.03])  # of g, and of z over the peak flow
-_DAYS = np.array([100.0, 30.0])  # in which each is forgotten e-fold
-_NOISE_HOURS = 15.0  # of readings that tell as much as one independent one
-_HUBER = 2.0
-_SMALLEST_JUMP, _SIDE = 1.5, 8  # a ratio of gains, and the days that must agree on either side
+_SIZES, _DAYS = np.array(defaults.DRIFT_SIZES), np.array(defaults.DRIFT_DAYS)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -55,8 +53,8 @@ def drift(
     errors = residuals
     for _ in range(3):
         size = max(1.4826 * np.median(np.abs(errors / shape)[used]), 1e-3 * peak) * shape
-        weights = used / np.maximum(np.abs(errors) / (_HUBER * size), 1)
-        weights /= size**2 * max(_NOISE_HOURS / step, 1)
+        weights = used / np.maximum(np.abs(errors) / (defaults.HUBER * size), 1)
+        weights /= size**2 * max(defaults.NOISE_HOURS / step, 1)
         information, pull = np.zeros((len(fresh), 2, 2)), np.zeros((len(fresh), 2))
         np.add.at(information, day, weights[:, None, None] * basis[:, :, None] * basis[:, None])
         np.add.at(pull, day, (weights * residuals)[:, None] * basis)
@@ -99,32 +97,39 @@ def _noise(errors: Series, signal: Series, used: Bool[np.ndarray, " values"]) ->
     return shape * np.quantile(sizes / shape[used], 0.95) / NINETY_FIVE
 
 
-def replacements(readings: Series, simulated: Series, step: float) -> dict[int, float]:
+def replacements(
+    readings: Series, simulated: Series, step: float, neighbours: Sequence[Series] = ()
+) -> dict[int, float]:
     """The steps at which the gain jumps and then stays, as with a new probe, with each ratio.
 
     Days are compared by their swing about their mean, which a zero does not touch. Only days with
-    ample flow count, so leaf-out is no jump.
+    ample flow count, so leaf-out is no jump. Nor is one that the `neighbours`' readings share for
+    the most part, as in a drought.
     """
-    each = round(24 / step)
-    count = len(readings) // max(each, 1)
-    if each < 4 or count < 2 * _SIDE:
+    each, side = round(24 / step), defaults.JUMP_DAYS
+    if each < 4:
         return {}
-    own, model = (x[: count * each].reshape(count, each) for x in (readings, simulated))
-    days = np.flatnonzero(np.isfinite(own + model).all(axis=1))
-    swing, read = model[days].std(axis=1), own[days].std(axis=1)
-    ample = (swing > 0.4 * np.percentile(np.append(swing, 0), 90)) & (read > 0)
-    days, ratios = days[ample], np.log(read[ample] / swing[ample])
-    if len(days) < 2 * _SIDE:
+    rows = np.array([readings, simulated, *neighbours])[:, : len(readings) // each * each]
+    read, swing, *others = rows.reshape(len(rows), -1, each).std(axis=2)
+    days = np.flatnonzero(np.isfinite(read + swing))
+    days = days[(swing[days] > 0.4 * np.percentile(np.append(swing[days], 0), 90)) & (read[days] > 0)]
+    if len(days) < 2 * side:
         return {}
-    sides = np.lib.stride_tricks.sliding_window_view(ratios, 2 * _SIDE).reshape(-1, 2, _SIDE)
-    levels = np.median(sides, axis=2)
-    jump, scatter = levels[:, 1] - levels[:, 0], np.abs(sides - levels[..., None]).mean(axis=(1, 2))
-    clear = np.where(
-        np.abs(jump) > np.maximum(np.log(_SMALLEST_JUMP), 8 * scatter), 1 / (scatter + 1e-3), 0
-    )
-    found = {}
+    jump, scatter = _jumps(read[days] / swing[days], side)
+    least = np.maximum(np.log(defaults.SMALLEST_JUMP), 8 * scatter)
+    clear, found = np.where(np.abs(jump) > least, 1 / (scatter + 1e-3), 0), {}
     while clear.any():
         best = int(clear.argmax())
-        found[int(days[best + _SIDE - 1] + 1) * each] = float(np.exp(jump[best]))
-        clear[max(best - _SIDE, 0) : best + _SIDE] = 0
+        near = days[best : best + 2 * side]
+        shared = [_jumps(x[near] / swing[near], side)[0][0] for x in others if (x[near] > 0).all()]
+        if not shared or np.median(shared) / jump[best] < 0.5:
+            found[int(near[side - 1] + 1) * each] = float(np.exp(jump[best]))
+        clear[max(best - side, 0) : best + side] = 0
     return dict(sorted(found.items()))
+
+
+def _jumps(ratios: Series, side: int) -> tuple[Series, Series]:
+    """The change of the logarithm from each `side` days to the next, and the scatter about it."""
+    sides = np.lib.stride_tricks.sliding_window_view(np.log(ratios), 2 * side).reshape(-1, 2, side)
+    levels = np.median(sides, axis=2)
+    return levels[:, 1] - levels[:, 0], np.abs(sides - levels[..., None]).mean(axis=(1, 2))

@@ -1,8 +1,8 @@
 """`fit`: parameters from measurements, for one model or a batch."""
 
 import dataclasses
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from typing import Any, overload
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, Literal, overload
 
 import numpy as np
 from jaxtyping import Float
@@ -12,14 +12,18 @@ from jaxtree import display
 from jaxtree.declare import find
 from jaxtree.errors import InputError, SolveError, require_seed, unknown, warn
 from jaxtree.forcing.forcing import Forcing
-from jaxtree.inference import misfit, uncertainty
+from jaxtree.forest.defaults import HUBER
+from jaxtree.forest.sensors import Readings
+from jaxtree.inference import uncertainty
 from jaxtree.inference.clocks import SharedClock
-from jaxtree.inference.descent import Point, Search, descend
-from jaxtree.inference.misfit import Loss, Term
+from jaxtree.inference.descent import Point, Search
+from jaxtree.inference.groups import Group, Problem
+from jaxtree.inference.log_posterior import FLAT
 from jaxtree.inference.observed import Observed
-from jaxtree.inference.predictor import Batch, Predictor
-from jaxtree.inference.problem import Group, Problem
+from jaxtree.inference.posterior import Posterior
+from jaxtree.inference.predictor import Predictor
 from jaxtree.inference.profile import profile_intervals
+from jaxtree.inference.search import search_groups
 from jaxtree.inference.space import CLOCK_OFFSET, Free, Space, as_names
 from jaxtree.inference.uncertainty import Estimate, Intervals, Prediction
 from jaxtree.models.base import Model
@@ -28,25 +32,34 @@ from jaxtree.solve.status import Status
 from jaxtree.solve.timeline import positive
 
 Spreads = Mapping[str, float]
+Loss = Literal["huber", "squared"]
 
-_ROUGH = 0.005  # of the cost, left ungained while the sensors' weights are still to change
+_THRESHOLDS = {"huber": HUBER, "squared": np.inf}
 
 
 @dataclasses.dataclass(frozen=True)
 class Setup:
-    """What a fit was made from, for the methods that go on from it."""
+    """What a fit was made from and what it found, for the methods that go on from it.
 
-    predictor: Predictor
-    forcing: Forcing
-    until: float
-    terms: list[Term]
-    z: np.ndarray
-    covariance: np.ndarray
-    prior_centre: np.ndarray
-    prior_width: np.ndarray
-    predicted: np.ndarray
-    jacobian: np.ndarray
-    model: Model
+    Attributes:
+        member: its place among the `problem`'s models.
+        observations, options: its own, as `fit` took them.
+        sensors: the same readings, padded, with the weights that the fit gave them.
+        prior: the centre and width of each of its free coordinates.
+        posterior: of those, and then of the sensors' gains.
+        unscaled: each sensor's values before its gain and zero.
+        variances: what the parameters' uncertainty adds to those that it reads.
+    """
+
+    problem: Problem
+    member: int
+    observations: list[Observed]
+    options: dict[str, Any]
+    sensors: list[Readings]
+    prior: tuple[np.ndarray, np.ndarray]
+    posterior: Posterior
+    unscaled: list[np.ndarray]
+    variances: list[np.ndarray]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -125,7 +138,7 @@ def fit(  # type: ignore[misc]
     spin_up: float = 0.0,
     clock_offset: bool | Sequence[float] = False,
     clocks: Sequence[Hashable] | None = None,
-    prior_width: float = 1.5,
+    prior_width: float = FLAT,
     prior_spread: Spreads | Sequence[Spreads] | None = None,
     tolerance: float = TOLERANCE,
     precision: float = 0.01,
@@ -184,48 +197,37 @@ def fit(  # type: ignore[misc]
         positive(name, value)
     require_seed(seed)
     space = Space.of(models, free, bool(np.ndim(clock_offset) or clock_offset))
+    predictor = Predictor(space, models, forcing, sensors, tolerance)
+    readings = _readings(predictor, sensors, _THRESHOLDS[loss], spin_up)
     offsets = np.broadcast_to(clock_offset if np.ndim(clock_offset) else 0.0, len(models))
-    predictor = Predictor.of(space, sensors, forcing, tolerance)
-    first_hour = predictor.grid.hours[0] + spin_up
-    terms = [misfit.terms(sensors, i, loss, first_hour) for i in range(len(models))]
-    observed = [i for i, own in enumerate(terms) if any(term.used.any() for term in own)]
-    if not observed:
-        raise InputError("There is nothing to fit: every observation is NaN or within the spin-up.")
-
-    for i, sensor in enumerate(sensors):
-        if np.isfinite(sensor.values).any() and not any(own[i].used.any() for own in terms):
-            warn(f"All the {sensor.output} lies within the spin-up, so none of it is fitted.")
-
+    own = (space.present(x, clock_offset=hours) for x, hours in zip(models, offsets, strict=True))
+    centres = space.z_of(np.array([*own]))
+    widths = _widths(models, space, centres, prior_width, prior_spread)
     common = _shared_elements(models[0], space, shared)
-    located = np.array([space.locate(*each) for each in zip(models, offsets, strict=True)])
-    widths = _widths(models, space, located, prior_width, prior_spread)
     groups = [
-        Group.of(members, located[members], common, widths[members], [terms[i] for i in members])
-        for members in ([observed] if common.any() else [[i] for i in observed])
+        Group.of(members, centres[members], common, widths[members], [readings[i] for i in members])
+        for members in ([[*readings]] if common.any() else [[i] for i in readings])
     ]
-    last = max(t.sensor.ends[t.used].max() for own in terms for t in own if t.used.any())
-    until = predictor.stop(last + (4.0 if space.has_clock else 0.0))
-    problem = Problem(predictor, Batch.of(models), forcing, until, len(observed) * starts)
+    ends = (x.hours[x.are_means :][x.used > 0] for each in readings.values() for x in each)
+    problem = Problem(predictor, predictor.stop(np.concatenate([*ends]).max()), len(readings) * starts)
 
-    shared_clock = SharedClock(space, clocks, len(models))
+    clock = SharedClock(space, clocks, len(models))
     with tqdm(desc="Fitting", unit=" rounds", disable=not progress, leave=False) as bar:
-        searches, rivals = _search(
-            problem, groups, starts, seed, precision, max_iterations, bar.update, shared_clock
+        searches, rivals = search_groups(
+            problem, groups, starts, seed, precision, max_iterations, bar.update, clock
         )
-        ends = {}
-        if profile:
-            fitted = [i for i, search in enumerate(searches) if np.isfinite(search.best.cost)]
-            optima = [(groups[i], searches[i].best, rivals[i]) for i in fitted]
-            ends = dict(zip(fitted, profile_intervals(problem, optima, bar.update), strict=True))
+        optima = [(g, x.best, r) for g, x, r in zip(groups, searches, rivals, strict=True)]
+        profiles = profile_intervals(problem, optima, bar.update) if profile else [None] * len(groups)
     whole = [search.best for search in searches]
-    if until < predictor.grid.hours[-1]:
+    if problem.until < predictor.grid[-1]:
         whole = dataclasses.replace(problem, until=np.inf).points(groups, [x.z for x in whole])
 
     fits = [_failed(each, "it has no observations") for each in models]
-    for i, group in enumerate(groups):
-        concluded = _conclude(problem, models, group, searches[i], whole[i], ends.get(i))
+    options = {"loss": loss, "spin_up": spin_up, "tolerance": tolerance, "precision": precision}
+    for group, *outcome in zip(groups, searches, whole, profiles, strict=True):
+        concluded = _conclude(problem, sensors, options, group, *outcome)
         for member, found in zip(group.members, concluded, strict=True):
-            fits[member] = shared_clock.stated(member, found)
+            fits[member] = clock.stated(member, found)
     if unfinished := [str(i) for i, one in enumerate(fits) if not (one.converged or one.failure)]:
         which = f" for model {', '.join(unfinished[:10])}" * (len(fits) > 1)
         warn(f"The search did not converge{which}. See Fit.ending, and try more starts.")
@@ -249,8 +251,8 @@ def _check(
         raise InputError("A fit takes one or more models, a Forcing, and one or more Observed.")
     if spin_up:
         positive("spin_up", spin_up)
-    if loss not in ("huber", "squared"):
-        raise unknown("loss", loss, ("huber", "squared"))
+    if loss not in _THRESHOLDS:
+        raise unknown("loss", loss, _THRESHOLDS)
     if not 1 <= starts <= 10_000:
         raise InputError(f"starts must be from 1 to 10,000, not {starts}.")
     for sensor in sensors:
@@ -260,6 +262,24 @@ def _check(
                 f"{sensor.output} has values of shape {sensor.values.shape}, but there are "
                 f"{len(models)} models. Give one row for each."
             )
+
+
+def _readings(
+    predictor: Predictor, sensors: list[Observed], threshold: float, spin_up: float
+) -> dict[int, list[Readings]]:
+    """The padded readings of each model that has any after the spin-up."""
+    first = predictor.grid[0] + spin_up
+    found = [
+        [x.readings(member, threshold, first).padded(predictor.room(x.size)) for x in sensors]
+        for member in range(len(predictor.models))
+    ]
+    usable = {member: own for member, own in enumerate(found) if any(x.used.any() for x in own)}
+    if not usable:
+        raise InputError("There is nothing to fit: every observation is NaN or within the spin-up.")
+    for i, sensor in enumerate(sensors):
+        if np.isfinite(sensor.values).any() and not any(own[i].used.any() for own in found):
+            warn(f"All the {sensor.output} lies within the spin-up, so none of it is fitted.")
+    return usable
 
 
 def _widths(
@@ -273,7 +293,7 @@ def _widths(
         named = {
             n if n == CLOCK_OFFSET else find(model, n).name: positive(n, x) for n, x in own.items()
         }
-        if fixed := named.keys() - {part.name for part in space.coordinates}:
+        if fixed := named.keys() - {*space.names}:
             raise InputError(f"{', '.join(sorted(fixed))} has a prior but is not free. Free it.")
         rows.append(space.widths(at, named, default))
     return np.array(rows)
@@ -281,108 +301,54 @@ def _widths(
 
 def _shared_elements(model: Model, space: Space, shared: Iterable[str]) -> np.ndarray:
     names = {name if name == CLOCK_OFFSET else find(model, name).name for name in as_names(shared)}
-    if fixed := names - {part.name for part in space.coordinates}:
+    if fixed := names - {*space.names}:
         raise InputError(f"{', '.join(sorted(fixed))} is shared but not free. Free it too.")
-    return np.array([part.name in names for _, part in space.elements])
-
-
-def _search(
-    problem: Problem,
-    groups: list[Group],
-    starts: int,
-    seed: int,
-    precision: float,
-    rounds: int,
-    on_round: Callable[[], object],
-    clock: SharedClock,
-) -> tuple[list[Search], list[list[Point]]]:
-    """Search roughly from every start, then refine the best with weights from its residuals.
-
-    Also returns where each group's other starts ended.
-    """
-
-    def run(groups: list[Group], points: Sequence[Point], rough: bool) -> list[Search]:
-        enough, share = (max(precision, 0.1), _ROUGH) if rough else (precision, 0.0)
-        return descend(problem.evaluator(groups), points, enough, rounds, on_round, share)
-
-    repeated = [group for group in groups for _ in range(starts)]
-    vectors = []
-    for group in groups:
-        scatter = np.random.default_rng(seed).normal(size=(starts - 1, len(group.centre)))
-        vectors += [group.centre, *(group.centre + 0.6 * group.width * scatter)]
-    tried = run(repeated, problem.points(repeated, vectors, cautious=True), rough=True)
-    ranked = [
-        sorted(tried[first : first + starts], key=lambda search: search.best.cost)
-        for first in range(0, len(tried), starts)
-    ]
-    searches = [best for best, *_ in ranked]
-    if agreed := clock.agree(groups, [search.best for search in searches]):
-        moved = problem.points([groups[i] for i in agreed], list(agreed.values()))
-        for i, point in zip(agreed, moved, strict=True):
-            searches[i] = Search([point], precision)
-    for rough in (True, False):
-        points = []
-        for group, search in zip(groups, searches, strict=True):
-            if np.isfinite(search.best.cost):
-                group.reweigh(search.best.detail)
-            points.append(group.point(search.best.z, search.best.detail))
-        searches = run(groups, points, rough)
-    return searches, [[search.best for search in others] for _, *others in ranked]
+    return space.among(names)
 
 
 def _conclude(
     problem: Problem,
-    models: list[Model],
+    observations: list[Observed],
+    options: dict[str, Any],
     group: Group,
     search: Search,
     whole: Point,
     profiled: Intervals | None,
-) -> list[Fit]:
+) -> Iterator[Fit]:
+    """Each member's fit, from the search's end and from the run of the `whole` record there."""
+    space, models = problem.predictor.space, problem.predictor.models
     if not np.isfinite(search.best.cost):
-        cause = Status(search.best.detail.status.max())
-        what = (
-            "its predictions are not finite, or fall as the readings rise,"
-            if cause is Status.OK
-            else f"its run ends as '{cause.label}'"
-        )
-        remedy = "start from other values, or try more starts"
-        return [_failed(models[i], f"{what} at every start; {remedy}") for i in group.members]
-    space, spread = problem.predictor.space, uncertainty.covariance(group, search.best)
+        yield from (_failed(models[i], _cause(search.best)) for i in group.members)
+        return
+    spread = uncertainty.covariance(group, search.best.detail)
     lower, upper = profiled or Intervals.around(whole.z, spread)
-    fits = []
-    for member, index, terms, predicted, jacobian, _ in zip(
-        group.members, group.index, group.terms, *whole.detail, strict=True
-    ):
-        z, own, width = whole.z[index], spread[np.ix_(index, index)], group.width[index]
-        found = uncertainty.estimates(space, z, Intervals(lower[index], upper[index]), width)
-        gains, correlation = uncertainty.gains(terms, predicted, jacobian, own)
-        model = space.apply(models[member], z)[0]
-        setup = Setup(
-            problem.predictor,
-            problem.forcing.all_optional(),
-            problem.until,
-            terms,
-            z,
-            own,
-            group.centre[index],
-            width,
-            predicted,
-            jacobian,
-            model,
+    found = group.expansions(whole.detail)
+    for row, (member, index) in enumerate(zip(group.members, group.index, strict=True)):
+        z, own, sensors = whole.z[index], spread[np.ix_(index, index)], group.sensors[row]
+        model, prior = space.apply(models[member], z)[0], (group.centre[index], group.width[index])
+        posterior = uncertainty.with_gains(Posterior(model, space, z, own), sensors, found[row])
+        variances = [uncertainty.parameter_variance(each, own) for each in found[row]]
+        seen = [each.of_member(member) for each in observations]
+        signals, sizes = [x.signal for x in found[row]], [x.size for x in seen]
+        unscaled = whole.detail[row].predicted
+        yield Fit(
+            model=model,
+            estimates=uncertainty.estimates(posterior, Intervals(lower[index], upper[index]), prior[1]),
+            correlation=posterior.correlation,
+            predictions=[*map(uncertainty.prediction, sensors, signals, variances, sizes)],
+            loss=search.best.cost,
+            converged=search.ending == "converged",
+            ending=search.ending,
+            setup=Setup(problem, member, seen, options, sensors, prior, posterior, unscaled, variances),
         )
-        fits.append(
-            Fit(
-                model=model,
-                estimates=found | gains,
-                correlation=correlation,
-                predictions=[uncertainty.prediction(t, predicted, jacobian, own) for t in terms],
-                loss=search.best.cost,
-                converged=search.ending == "converged",
-                ending=search.ending,
-                setup=setup,
-            )
-        )
-    return fits
+
+
+def _cause(point: Point) -> str:
+    status = Status(max(run.status for run in point.detail))
+    what = f"its run ends as '{status.label}'"
+    if status is Status.OK:
+        what = "its predictions are not finite, or fall as the readings rise,"
+    return f"{what} at every start; start from other values, or try more starts"
 
 
 def _failed(model: Model, cause: str) -> Fit:

@@ -18,6 +18,7 @@ from jaxtree.forcing.signals import Series
 from jaxtree.forcing.times import Clock, Hours
 from jaxtree.inference.observed import Observed
 from jaxtree.models.base import Model
+from jaxtree.models.parts.probe import gain_of
 from jaxtree.solve.result import Result
 from jaxtree.solve.simulate import simulate
 
@@ -33,8 +34,8 @@ class Inversion:
     """Transpiration that explains a record of sap flow.
 
     Attributes:
-        transpiration, simulated: at the observed times or over the observed steps. Transpiration
-            is NaN where the data say too little, in gaps.
+        transpiration, simulated: at the observed times or over the observed steps, on the scale of
+            the readings. Transpiration is NaN where the data say too little, in gaps.
         result: the model's run under that transpiration, with its potentials and water balance.
         smoothing: the weight that roughness was given.
     """
@@ -85,7 +86,7 @@ def invert(
     width = int(min(len(hours), _MOST_TANGENTS, np.ceil(_MEMORY / np.median(np.diff(hours))) + 2))
     task = (
         model,
-        forcing.undated().all_optional(),
+        _with_air(forcing).undated().all_optional(),
         Clock(hours),
         observed.output,
         observed.size,
@@ -111,9 +112,17 @@ def invert(
     transpiration = (course[1:] + course[:-1]) / 2 if observed.are_means else course
     result = dataclasses.replace(result, start=forcing.start)
     assert weight is not None
+    transpiration = transpiration * np.asarray(gain_of(model) if observed.output == "sap_flow" else 1)
     return Inversion(
         np.where(near_data, transpiration, np.nan), np.asarray(predicted), result, weight
     )
+
+
+def _with_air(forcing: Forcing) -> Forcing:
+    """Dark, moist air for the soil and the wet crown, if the forcing has none."""
+    lit = forcing.signals.keys() & {"par", "shortwave"}
+    absent = {"vpd", *["shortwave"] * (not lit)} - forcing.signals.keys()
+    return forcing.replace(**dict.fromkeys(absent, 0.0))
 
 
 @eqx.filter_jit

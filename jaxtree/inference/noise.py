@@ -6,6 +6,9 @@ import numpy as np
 import scipy.linalg
 from jaxtyping import Bool, Float
 
+from jaxtree.forest.sensors import Readings
+from jaxtree.inference.log_posterior import FEWEST, Expansion
+
 Series = Float[np.ndarray, " values"]
 
 _FEWEST_FOR_MEMORY = 30
@@ -63,6 +66,25 @@ class Noise:
         row = np.zeros(len(scaled))
         row[: len(self.correlation)] = self.correlation[: len(row)]
         return scaled.T @ scipy.linalg.matmul_toeplitz(row, scaled)
+
+
+def noise_of(readings: Readings, signal: Series, robust: bool = False) -> Noise:
+    """The errors as the residuals show them; if `robust`, as the loss feels them."""
+    used, size = readings.used > 0, float(readings.noise)
+    if used.sum() < FEWEST:
+        return Noise.white(size)
+    residuals, limit = np.where(used, signal - readings.values, 0.0), readings.threshold * size
+    if robust:
+        inside = np.mean(np.abs(residuals[used]) <= limit)
+        residuals = np.clip(residuals, -limit, limit) / max(inside, 0.2)
+    return Noise.of(residuals, signal, used)
+
+
+def reweighted(readings: Readings, found: Expansion) -> Readings:
+    """With the size and the memory of the errors that the residuals show."""
+    readings = dataclasses.replace(readings, noise=np.asarray(found.noise))
+    memory = noise_of(readings, found.signal, robust=True).memory
+    return dataclasses.replace(readings, memory=np.asarray(min(memory, max(readings.used.sum() / 20, 1.0))))
 
 
 def _autocorrelation(values: Series, used: Bool[np.ndarray, " values"]) -> Series:

@@ -3,19 +3,19 @@
 import dataclasses
 from typing import Any
 
-import equinox as eqx
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Scalar
+from jaxtyping import Array, Scalar
 
-from jaxtree.declare import as_float, as_numbers
+from jaxtree.declare import as_numbers
 from jaxtree.errors import InputError, warn
-from jaxtree.forcing.times import INSTANT, Clock, Hours
+from jaxtree.forcing.times import Clock, Hours
+from jaxtree.forest.defaults import HUBER
+from jaxtree.forest.sensors import Readings
 from jaxtree.models.base import Model
-from jaxtree.models.parts.grid import value_at
 from jaxtree.solve.result import Result
-from jaxtree.solve.schedule import Room, padded
+from jaxtree.solve.schedule import Room
+
+_FIRST_GUESS = 0.3  # of a series' spread, for the noise before there are residuals
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -99,93 +99,28 @@ class Observed:
                     f"{ends[0]:.3g} to {ends[1]:.3g} m, so it is compared with the nearer end."
                 )
 
-    def predicted(
-        self, result: Result, grid: Hours, shift: Scalar | None = None
-    ) -> Float[Array, " values"]:
+    def predicted(self, result: Result, grid: Hours, shift: Scalar | None = None) -> Array:
         """What `result`, with outputs at `grid`, predicts for a clock `shift` hours behind."""
-        return self.times(grid, Room()).read(result, np.diff(grid), len(grid), shift)
+        return self.readings().read(result, 0.0 if shift is None else shift)
 
-    def times(self, grid: Hours, room: Room) -> "Times":
-        """When this sensor reads a run whose outputs are at `grid`."""
-        hours = padded(self.hours, room(self.size) + self.are_means)
-        steps = np.diff(hours)
-        return Times(
-            hours,
-            np.where(steps > 0, steps, 1.0),
-            np.searchsorted(grid, hours - INSTANT),
-            self.output,
-            self.height,
-            self.are_means,
-            on_grid=np.array_equal(grid, self.hours),
-        )
+    def times(self, grid: Hours, room: Room) -> Readings:
+        """The `readings`, padded to their `room`."""
+        return self.readings().padded(room(self.size))
 
+    def of_member(self, member: int) -> "Observed":
+        return self if self.values.ndim == 1 else dataclasses.replace(self, values=self.values[member])
 
-class Times(eqx.Module):
-    """An `Observed` without its values, and with its times as arrays that may be padded.
-
-    Attributes:
-        place: the output of the run at each of the `hours`.
-        on_grid: the sensor reads at every output.
-    """
-
-    hours: Any
-    steps: Any
-    place: Any
-    output: str = eqx.field(static=True)
-    height: float | None = eqx.field(static=True)
-    are_means: bool = eqx.field(static=True)
-    on_grid: bool = eqx.field(static=True)
-
-    def read(self, result: Result, gaps: Any, count: Any, shift: Scalar | None) -> Array:
-        """The readings of a run with `count` real outputs, for a clock `shift` hours behind."""
-        is_flow = self.are_means and self.height is None and self.output in result.totals
-        series = result.totals[self.output] if is_flow else self._series(result)
-        if shift is None and is_flow and self.on_grid:
-            return result.mean(self.output)
-        if shift is None:
-            values = series[self.place]
-        else:
-            hours = as_float(self.hours) + shift
-            # Times that are known stay in NumPy, which takes no traced index.
-            grid, gaps = jnp.asarray(result.hours), jnp.asarray(as_float(gaps))
-            inside = jnp.clip(hours, grid[0], grid[-1])
-            i = jnp.clip(jnp.searchsorted(grid, inside, side="right") - 1, 0, count - 2)
-            x = (inside - grid[i]) / gaps[i]
-            if is_flow:
-                means = jnp.where(
-                    jnp.arange(len(gaps)) < count - 1, result.mean(self.output), jnp.nan
-                )
-                values = _cubic(gaps, series, means, i, x, hours - inside)
-            else:
-                values = series[i] + x * (series[i + 1] - series[i])
-        if is_flow:
-            return jnp.diff(values) / as_float(self.steps)
-        return (values[1:] + values[:-1]) / 2 if self.are_means else values
-
-    def _series(self, result: Result) -> Float[Array, " times"]:
-        values = result[self.output]
-        if (values.ndim > 1) != (self.height is not None):
-            remedy = "Give its height" if self.height is None else "Use a profile, or no height"
-            kind = "a profile" if values.ndim > 1 else "not a profile"
-            raise InputError(f"{self.output} is {kind}. {remedy}.")
-        if self.height is None:
-            return values
-        heights = result.axes[result.model.outputs[self.output].axis or "height"]
-        return jax.vmap(lambda row: value_at(as_float(self.height), heights, row))(values)
+    def readings(self, member: int = 0, threshold: float = HUBER, first: float = -np.inf) -> Readings:
+        """One model's values from hour `first` on, with a first guess of their errors."""
+        values = self.values if self.values.ndim == 1 else self.values[member]
+        used = np.isfinite(values) & (self.hours[: self.size] >= first)
+        noise = self.noise or _FIRST_GUESS * spread_of(values[used])
+        errors = noise, self.noise is not None, np.clip(used.sum() / 50, 1, 20)
+        numbers = (np.asarray(x, float) for x in (np.where(used, values, 0), used, *errors))
+        about = self.output, self.height, bool(self.offset), bool(self.gain), threshold
+        return Readings(self.hours, *numbers, *about)  # type: ignore[call-arg]
 
 
-def _cubic(gaps: Array, totals: Array, means: Array, i: Array, x: Array, beyond: Array) -> Array:
-    """Hermite interpolation of a total, a share `x` into gap `i`, and `beyond` at the last slope.
-
-    The slopes come from the `means` of the steps, so the flow at each instant is never computed.
-    """
-    lengths = jnp.pad(gaps, 1, "edge")
-    before, after = jnp.append(means[0], means), jnp.append(means, means[-1])
-    change = jnp.where(jnp.isnan(after), before, after) - before
-    slopes = before + lengths[:-1] / (lengths[:-1] + lengths[1:]) * change
-    # Fused with the gathers below, the sums that made these would be done again for each.
-    totals, slopes = jax.lax.optimization_barrier((totals, slopes))
-    width, rise = gaps[i], totals[i + 1] - totals[i]
-    bulge = (1 - x) * (slopes[i] * width - rise) + x * (rise - slopes[i + 1] * width)
-    last = jnp.where(x < 0.5, slopes[i], slopes[i + 1])
-    return totals[i] + x * rise + x * (1 - x) * bulge + beyond * last
+def spread_of(values: np.ndarray) -> float:
+    """Their standard deviation, or failing that any positive measure of their size."""
+    return float(values.std() or np.abs(values).max() or 1.0) if values.size else 1.0

@@ -1,127 +1,101 @@
-"""Full posteriors by NumPyro's No-U-Turn sampler. Needs the `bayes` extra."""
+"""`Posterior`: what is known of a model's parameters, as a Gaussian in unbounded coordinates."""
 
-from typing import Any
+import dataclasses
+from collections.abc import Collection, Mapping
+from typing import Any, Self
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-import xarray as xr
-from jaxtyping import Array
+import scipy.linalg
+from jaxtyping import Float
 
-from jaxtree.errors import InputError, JaxtreeError
-from jaxtree.inference.fit import Fit
-from jaxtree.inference.misfit import Term
+from jaxtree.declare import find, set_parameters
+from jaxtree.inference.space import GAIN, Coordinate, Space
+from jaxtree.models.base import Model
 
-_STATISTICS = {
-    "diverging": "diverging",
-    "energy": "energy",
-    "num_steps": "n_steps",
-    "accept_prob": "acceptance_rate",
-}
+#: Beside `GAIN`, a factor on the size of a tree whose leaf area is a guess. Its mm stay the same.
+SIZE = "tree_size"
 
 
-def sample_posterior(
-    fitted: Fit,
-    *,
-    draws: int = 500,
-    warm_up: int = 300,
-    chains: int = 2,
-    seed: int = 0,
-    progress: bool = False,
-) -> xr.DataTree:
-    """Sample the posterior of one fitted model's free parameters.
+@dataclasses.dataclass(frozen=True, eq=False)
+class Posterior:
+    """The most likely `model`, and the `mean` and `covariance` of its coordinates in `space`.
 
-    The priors are the fit's. Each sensor's errors are Gaussian and first-order autoregressive, with
-    their size `noise_N` and correlation `autocorrelation_N` sampled too. The sampler starts at the
-    fit and is scaled by its covariance. A parameter that was shared is sampled for this model
-    alone.
-
-    Args:
-        fitted: one successful `Fit`.
-        draws, warm_up, chains, seed: of the sampler.
-        progress: show a progress bar.
-
-    Returns:
-        The groups `posterior` and `sample_stats` over `chain` and `draw`, as ArviZ reads them.
-
-    Raises:
-        JaxtreeError: if NumPyro is not installed.
-
-    Example:
-        >>> posterior = jt.sample_posterior(fitted.fits["north"], draws=500)  # doctest: +SKIP
+    Before any data it is the prior. `GAIN` and `SIZE` are factors on the flows, not parameters.
     """
-    try:
-        import numpyro
-        from numpyro import distributions, infer
-    except ImportError:
-        raise JaxtreeError(
-            "Posteriors need NumPyro. Install jaxtree with its [bayes] extra."
-        ) from None
-    if (setup := getattr(fitted, "setup", None)) is None:
-        raise InputError("Give one successful Fit of a physical model. Only that has a posterior.")
-    root, size = np.linalg.cholesky(setup.covariance), len(setup.z)
-    terms = [term for term in setup.terms if term.used.any()]
 
-    def density() -> None:
-        flat = distributions.ImproperUniform(distributions.constraints.real, (), (size,))
-        z = setup.z + root @ numpyro.sample("whitened", flat)
-        numpyro.factor(
-            "prior", distributions.Normal(setup.prior_centre, setup.prior_width).log_prob(z).sum()
-        )
-        for name, value in setup.predictor.space.values(z).items():
-            numpyro.deterministic(name, value)
-        predicted, _ = setup.predictor(z, setup.model, setup.forcing, setup.until)
-        for number, term in enumerate(terms):
-            noise = term.sensor.noise or numpyro.sample(
-                f"noise_{number}", distributions.LogNormal(np.log(term.size), 1.0)
-            )
-            memory = numpyro.sample(f"autocorrelation_{number}", distributions.Uniform(-0.5, 0.999))
-            own, values = predicted[term.place][np.flatnonzero(term.used)], term.values[term.used]
-            if term.sensor.offset:
-                own, values = own - own.mean(), values - values.mean()
-            errors = (own * (own @ values) / (own @ own) if term.sensor.gain else own) - values
-            numpyro.factor(f"sensor_{number}", _log_likelihood(errors, term, noise, memory))
+    model: Model
+    space: Space
+    mean: Float[np.ndarray, " free"]
+    covariance: Float[np.ndarray, "free free"]
 
-    start: dict[str, Any] = {"whitened": jnp.zeros(size)}
-    for number, term in enumerate(terms):
-        start |= {
-            f"noise_{number}": term.size,
-            f"autocorrelation_{number}": (term.memory - 1) / (term.memory + 1),
+    @classmethod
+    def around(cls, model: Model, spreads: Mapping[str, Any]) -> Self:
+        """Independent parameters around the model's own, with spreads as in `parameter`."""
+        factors = (GAIN, SIZE)
+        parts = [Space.factor(n) if n in factors else Space.of([model], [n]) for n in spreads]
+        space = Space.joined(*parts)
+        mean = space.z_of(space.present(model, **dict.fromkeys(factors, 1.0)))
+        widths = space.widths(mean, dict(zip(space.names, spreads.values(), strict=True)), 0.0)
+        return cls(model, space, mean, np.diag(widths**2))
+
+    @property
+    def correlation(self) -> Float[np.ndarray, "free free"]:
+        deviations = np.sqrt(np.diag(self.covariance))
+        return self.covariance / np.outer(deviations, deviations)
+
+    def without(self, names: Collection[str]) -> Self:
+        """The marginal distribution of the other coordinates."""
+        kept = ~self.space.among(names)
+        covariance = self.covariance[np.ix_(kept, kept)]
+        return type(self)(self.model, self.space.without(names), self.mean[kept], covariance)
+
+    def beside(self, other: "Posterior") -> Self:
+        """With those of `other`'s coordinates that it lacks, as independent of its own."""
+        other = other.without(self.space.names)
+        space, mean = Space.joined(self.space, other.space), np.append(self.mean, other.mean)
+        covariance = scipy.linalg.block_diag(self.covariance, other.covariance)
+        return type(self)(self.model, space, mean, covariance)
+
+    def knowing(self, values: Mapping[str, Any]) -> Self:
+        """With these parameters set, and no longer in doubt."""
+        known = {find(self.model, name).name for name in values}
+        mine = [n for n in self.space.names if n not in (GAIN, SIZE)]
+        rest = self.without([n for n in mine if find(self.model, n).name in known])
+        return dataclasses.replace(rest, model=set_parameters(self.model, values))
+
+    def draws(self, count: int, seed: int = 0) -> dict[str, Float[np.ndarray, "count ..."]]:
+        """Values by name. The first are the model's own, and the factors are relative to those."""
+        sizes, axes = np.linalg.eigh(self.correlation)
+        root = axes * np.sqrt(sizes.clip(0)) @ axes.T * np.sqrt(np.diag(self.covariance))
+        z = self.mean + _unit_draws(count, len(self.mean), seed) @ root
+        drawn = self.space.by_name(self.space.at(z))
+        for name, values in drawn.items():
+            if name in (GAIN, SIZE):
+                values /= values[0]
+            else:
+                values[0] = find(self.model, name).value
+        return drawn
+
+    def to_json(self) -> dict[str, Any]:
+        """All but the model."""
+        arrays = {"low": self.space.low, "high": self.space.high, "mean": self.mean}
+        return {
+            "coordinates": [dataclasses.asdict(part) for part in self.space.coordinates],
+            **{name: x.tolist() for name, x in (arrays | {"covariance": self.covariance}).items()},
         }
-    kernel = infer.NUTS(
-        density, dense_mass=True, max_tree_depth=7, init_strategy=infer.init_to_value(values=start)
-    )
-    sampler = infer.MCMC(
-        kernel,
-        num_warmup=warm_up,
-        num_samples=draws,
-        num_chains=chains,
-        chain_method="vectorized",
-        progress_bar=progress,
-    )
-    sampler.run(jax.random.key(seed), extra_fields=tuple(_STATISTICS))
 
-    samples, fields = (
-        sampler.get_samples(group_by_chain=True),
-        sampler.get_extra_fields(group_by_chain=True),
-    )
-    del samples["whitened"]
-    statistics = {label: fields[name] for name, label in _STATISTICS.items()}
-    return xr.DataTree.from_dict({"posterior": _group(samples), "sample_stats": _group(statistics)})
+    @classmethod
+    def from_json(cls, model: Model, stored: Mapping[str, Any]) -> Self:
+        parts = tuple(Coordinate(**x | {"shape": tuple(x["shape"])}) for x in stored["coordinates"])
+        size = sum(len(part.labels) for part in parts)
+        low, high, mean = (np.array(stored[n], float).reshape(size) for n in ("low", "high", "mean"))
+        covariance = np.array(stored["covariance"], float).reshape(size, size)
+        return cls(model, Space(parts, low, high), mean, covariance)
 
 
-def _log_likelihood(errors: Array, term: Term, noise: Any, memory: Array) -> Array:
-    gaps = np.diff(np.flatnonzero(term.used))
-    carried = jnp.append(0.0, jnp.abs(memory) ** gaps * jnp.where(gaps % 2, jnp.sign(memory), 1.0))
-    deviation = noise * jnp.sqrt(1 - carried**2)
-    total = jax.scipy.stats.norm.logpdf(errors, carried * jnp.roll(errors, 1), deviation).sum()
-    return jnp.where(jnp.isnan(total), -jnp.inf, total)
-
-
-def _group(arrays: dict[str, Array]) -> xr.Dataset:
-    chains, draws = next(iter(arrays.values())).shape[:2]
-    variables = {
-        name: (["chain", "draw", *(f"{name}_{i}" for i in range(x.ndim - 2))], np.asarray(x))
-        for name, x in arrays.items()
-    }
-    return xr.Dataset(variables, {"chain": np.arange(chains), "draw": np.arange(draws)})
+def _unit_draws(count: int, size: int, seed: int) -> Float[np.ndarray, "count size"]:
+    """Zeros, then normal draws with exactly no mean and, as far as they go, unit covariance."""
+    drawn = np.random.default_rng(seed).normal(size=(count - 1, size))
+    left, _, right = np.linalg.svd(drawn - drawn.mean(axis=0), full_matrices=False)
+    even = left[:, : count - 2] @ right[: count - 2]
+    return np.vstack([np.zeros(size), even / even.std(axis=0)])

@@ -1,187 +1,144 @@
 """From coordinates to predicted observations and their Jacobian, for a batch of models."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, Scalar
 
 from jaxtree.ensemble.devices import lanes_for, map_members
 from jaxtree.forcing.forcing import Forcing
 from jaxtree.forcing.times import INSTANT, Clock
-from jaxtree.inference.observed import Observed, Times
-from jaxtree.inference.space import Space
+from jaxtree.forest.sensors import Readings
+from jaxtree.inference.observed import Observed
+from jaxtree.inference.space import CLOCK_OFFSET, Space
 from jaxtree.models.base import Model
 from jaxtree.programs import program
 from jaxtree.solve.checks import is_built_in
 from jaxtree.solve.run import Settings, run
 from jaxtree.solve.schedule import Room, Schedule, levels
-from jaxtree.solve.simulate import caution_of_drivers, simulate
+from jaxtree.solve.simulate import caution_of_drivers
 from jaxtree.solve.timeline import first_hour
+
+_CLOCK_REACH = 4.0  # hours beyond the last reading that a clock offset may need
 
 
 class Sensitivity(NamedTuple):
-    """Predictions for all sensors end to end, their derivatives by z, and how each run ended."""
+    """One run: each sensor's padded predictions and their derivatives by z, and how it ended."""
 
-    predicted: Float[np.ndarray, "*batch values"]
-    jacobian: Float[np.ndarray, "*batch values free"]
-    status: Int[np.ndarray, "*batch"]
-
-
-@dataclasses.dataclass(frozen=True)
-class _Sensor:
-    """An `Observed` without its values, so that new data do not recompile."""
-
-    output: str
-    clock: Clock
-    size: int
-    height: float | None
-
-    @property
-    def is_flow(self) -> bool:
-        """Whether it reads the means of a flow that every tree has."""
-        means = len(self.clock.hours) > self.size and self.height is None
-        return means and self.output in ("sap_flow", "transpiration", "uptake")
-
-    def blank(self) -> Observed:
-        return Observed(self.output, self.clock.hours, np.zeros(self.size), height=self.height)
+    predicted: list[Float[Any, " values"]]
+    jacobians: list[Float[Any, "values free"]]
+    status: Int[Any, ""]
 
 
-@dataclasses.dataclass(frozen=True)
+class _Stack(NamedTuple):
+    """Models that have the same laws, grid and plain fields, and so run as one."""
+
+    members: list[int]
+    models: Model
+    schedule: Schedule
+    settings: Settings
+
+
 class Predictor:
-    """Everything about a fit that decides what is compiled."""
+    """Models, their weather and their sensors.
 
-    space: Space
-    sensors: tuple[_Sensor, ...]
-    grid: Clock
-    tolerance: float
+    Times are padded, so that what is compiled serves other records of any similar length.
+    """
 
-    @classmethod
-    def of(
-        cls, space: Space, observations: Sequence[Observed], forcing: Forcing, tolerance: float
-    ) -> "Predictor":
+    def __init__(
+        self,
+        space: Space,
+        models: Sequence[Model],
+        forcing: Forcing,
+        observations: Sequence[Observed],
+        tolerance: float,
+    ):
         start = min(first_hour(forcing), *(sensor.hours[0] for sensor in observations))
         grid = np.unique(np.concatenate([[start], *(sensor.hours for sensor in observations)]))
-        grid = grid[np.diff(grid, prepend=-np.inf) > INSTANT]
-        sensors = [_Sensor(o.output, Clock(o.hours), o.size, o.height) for o in observations]
-        return cls(space, tuple(sensors), Clock(grid), tolerance)
+        self.grid = grid[np.diff(grid, prepend=-np.inf) > INSTANT]
+        self.space, self.models, self.forcing = space, models, forcing
+        self.room = Room(levels(models[0]) * (1 + len(space.low)))
+        self.times = [sensor.times(self.grid, self.room) for sensor in observations]
+        self.stacks: list[_Stack] = []
+        self.read: dict[int, frozenset[str]] = {}
+        for members in alike(models):
+            model = models[members[0]]
+            flows = all(map(_is_flow, observations)) and is_built_in(model)
+            settings = Settings(tolerance=tolerance, lean=True, totals_only=flows)
+            timed = settings.scheduled(model, forcing, Clock(self.grid), self.room)
+            self.stacks.append(_Stack(members, stack([models[i] for i in members]), *timed))
 
     def stop(self, hour: float) -> float:
-        """The first output from `hour` on, up to which a run must go to predict that hour."""
-        return float(np.append(self.grid.hours, np.inf)[np.searchsorted(self.grid.hours, hour)])
+        """The output up to which a run must go to predict that hour."""
+        hour += _CLOCK_REACH * (CLOCK_OFFSET in self.space.names)
+        return float(np.append(self.grid, np.inf)[np.searchsorted(self.grid, hour)])
 
-    def at_model(
-        self, model: Model, shift: Scalar | None, forcing: Forcing, until: Any
-    ) -> tuple[Float[Array, " values"], Int[Array, ""]]:
-        hours = self.grid.hours
-        result = simulate(
-            model, forcing, hours=hours, until=until, tolerance=self.tolerance, throw=False
-        )
-        parts = [sensor.blank().predicted(result, hours, shift) for sensor in self.sensors]
-        return jnp.concatenate(parts), result.status
-
-    def __call__(
-        self, z: Array, model: Model, forcing: Forcing, until: Any
-    ) -> tuple[Float[Array, " values"], Int[Array, ""]]:
-        return self.at_model(*self.space.apply(model, z), forcing, until)
+    def __call__(self, member: int, z: Array, until: float) -> list[Array]:
+        """One model's predictions at `z`, for reverse-mode derivatives."""
+        own = next(each for each in self.stacks if member in each.members)
+        settings = dataclasses.replace(own.settings, lean=False)
+        shared = self.space, own.schedule, self.times, np.asarray(until), settings
+        return _predicted(z, self.models[member], *shared)[0]
 
     def sensitivities(
-        self, z: np.ndarray, models: Model, forcing: Forcing, until: float, most: int
-    ) -> Sensitivity:
-        """For each row of `z` and of the stacked `models`. No call has more than `most` rows.
+        self, members: np.ndarray, z: np.ndarray, until: float, most: int
+    ) -> list[Sensitivity]:
+        """For each of the `members` at its row of `z`. No call has more than `most` of them."""
+        found = {}
+        for own in self.stacks:
+            if (places := np.flatnonzero(np.isin(members, own.members))).size:
+                batch = z[places], _select(own.models, np.searchsorted(own.members, members[places]))
+                shared = self.space, own.schedule, self.times, np.asarray(until), own.settings
+                with jax.debug_nans(False):
+                    runs = map_members(_sensitivities, batch, *shared, lanes=lanes_for(most))
+                self.read[own.members[0]] = runs.read
+                found |= {place: _select(runs.runs, row) for row, place in enumerate(places)}
+        return [found[place] for place in range(len(members))]
 
-        The times are padded, so that what is compiled serves other records of any similar length.
-        """
-        model = _select(models, 0)
-        room = Room(levels(model) * (1 + z.shape[1]))
-        flows = all(sensor.is_flow for sensor in self.sensors) and is_built_in(model)
-        settings = Settings(tolerance=self.tolerance, lean=True, totals_only=flows)
-        schedule, settings = settings.scheduled(model, forcing, self.grid, room)
-        times = [sensor.blank().times(self.grid.hours, room) for sensor in self.sensors]
-        shared = self.space, schedule, times, np.asarray(until, dtype=float), settings
-        with jax.debug_nans(False):
-            found = map_members(_sensitivities, (z, models), *shared, lanes=lanes_for(most))
-        caution_of_drivers(model, forcing, found.read)
-        predicted, jacobian = (
-            np.concatenate(
-                [x[:, : s.size] for x, s in zip(each, self.sensors, strict=True)], 1, dtype=float
-            )
-            for each in (found.predicted, found.jacobians)
-        )
-        return Sensitivity(predicted, jacobian, found.status)
+    def caution_of_drivers(self) -> None:
+        """Warn of those that the runs so far did not read."""
+        for member, read in self.read.items():
+            caution_of_drivers(self.models[member], self.forcing, read)
+
+
+def _is_flow(sensor: Observed) -> bool:
+    """Whether it reads the means of a flow that every tree has."""
+    means = sensor.are_means and sensor.height is None
+    return means and sensor.output in ("sap_flow", "transpiration", "uptake")
 
 
 class _Found(eqx.Module):
-    """For each sensor its padded predictions and their Jacobian; and the drivers that were read."""
-
-    predicted: list[Any]
-    jacobians: list[Any]
-    status: Any
+    runs: Sensitivity
     read: frozenset[str] = eqx.field(static=True)
 
 
-@program
-def _sensitivities(
-    batch: tuple[Array, Model],
+def _predicted(
+    z: Array,
+    model: Model,
     space: Space,
     schedule: Schedule,
-    times: list[Times],
+    times: list[Readings],
     until: Scalar,
     settings: Settings,
-) -> _Found:
-    read: set[str] = set()
+) -> tuple[list[Array], _Found]:
+    moved, shift = space.apply(model, z)
+    result, read = run(moved, schedule, None, until, settings)
+    found = [each.read(dataclasses.replace(result, model=moved), shift) for each in times]
+    return found, _Found(Sensitivity(found, [], result.status), read)
 
+
+@program
+def _sensitivities(batch: tuple[Array, Model], *shared: Any) -> _Found:
     # Forward mode gives the gradient and the curvature from one compilation.
-    def one(z: Array, model: Model) -> tuple[Any, ...]:
-        def predict(z: Array) -> tuple[list[Array], tuple[list[Array], Array]]:
-            moved, shift = space.apply(model, z)
-            result, names = run(moved, schedule, None, until, settings)
-            read.update(names)
-            result = dataclasses.replace(result, model=moved)
-            found = [each.read(result, schedule.gaps, schedule.count, shift) for each in times]
-            return found, (found, result.status)
+    def one(z: Array, model: Model) -> _Found:
+        jacobians, found = jax.jacfwd(_predicted, has_aux=True)(z, model, *shared)
+        return _Found(found.runs._replace(jacobians=jacobians), found.read)
 
-        jacobians, (predicted, status) = jax.jacfwd(predict, has_aux=True)(z)
-        return predicted, jacobians, status
-
-    predicted, jacobians, status = eqx.filter_vmap(one)(*batch)
-    return _Found(predicted, jacobians, status, frozenset(read))
-
-
-@dataclasses.dataclass(frozen=True)
-class Batch:
-    """Models that are run together, in one stack for each set of laws, grid and plain fields.
-
-    Attributes:
-        kind, row: for each model, its stack and its place in that.
-    """
-
-    stacks: list[Model]
-    kind: Int[np.ndarray, " models"]
-    row: Int[np.ndarray, " models"]
-
-    @classmethod
-    def of(cls, models: Sequence[Model]) -> "Batch":
-        groups = alike(models)
-        kind, row = np.empty((2, len(models)), int)
-        for number, members in enumerate(groups):
-            kind[members], row[members] = number, range(len(members))
-        return cls([stack([models[i] for i in members]) for members in groups], kind, row)
-
-    def map(self, function: Callable[[np.ndarray, Model], Any], members: np.ndarray) -> Any:
-        """`function(places, models)` for each stack's share of `members`, joined in their order."""
-        kinds = self.kind[members]
-        places = {kind: np.flatnonzero(kinds == kind) for kind in np.unique(kinds)}
-        parts = [
-            function(own, _select(self.stacks[kind], self.row[members[own]]))
-            for kind, own in places.items()
-        ]
-        order = np.argsort(np.concatenate([*places.values()]))
-        return jax.tree.map(lambda *x: np.concatenate(x)[order], *parts)
+    return eqx.filter_vmap(one)(*batch)
 
 
 def alike(trees: Sequence[Any]) -> list[list[int]]:
@@ -199,5 +156,5 @@ def stack(trees: Sequence[Any]) -> Any:
     return jax.tree.map(lambda *x: np.stack(x) if eqx.is_array(x[0]) else x[0], *trees)
 
 
-def _select(models: Model, rows: np.ndarray | int) -> Model:
-    return jax.tree.map(lambda x: x[rows] if eqx.is_array(x) else x, models)
+def _select(stacked: Any, rows: np.ndarray | int) -> Any:
+    return jax.tree.map(lambda x: x[rows] if eqx.is_array(x) else x, stacked)

@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxtree.inference import uncertainty
 from jaxtree.inference.descent import Point, Vector, descend
-from jaxtree.inference.problem import Group, Problem
+from jaxtree.inference.groups import Group, Problem
 from jaxtree.inference.uncertainty import NINETY_FIVE, Intervals
 
 _TIGHT = 0.1  # a standard deviation in z over which any model is linear
@@ -76,29 +76,33 @@ def profile_intervals(
     problem: Problem,
     optima: Sequence[tuple[Group, Point, Sequence[Point]]],
     on_round: Callable[[], object],
-) -> list[Intervals]:
+) -> list[Intervals | None]:
     """95% intervals in z for each group, given its optimum and any rivals from other starts."""
-    walks = [_walks(group, optimum) for group, optimum, _ in optima]
+    walks = [_walks(group, x) if np.isfinite(x.cost) else [] for group, x, _ in optima]
     going = [walk for own in walks for walk in own]
     for _ in range(_STRIDES):
         going = going and _stride(problem, going, on_round)
+    return [
+        _hull(*each, own) if np.isfinite(each[1].cost) else None
+        for each, own in zip(optima, walks, strict=True)
+    ]
 
-    found = []
-    for (group, optimum, others), own in zip(optima, walks, strict=True):
-        (ends,) = _around(group, optimum, 0.0)
-        for walk in own:
-            (ends.upper if walk.move > 0 else ends.lower)[walk.index] = walk.end
-        spans = [ends, *(span for walk in own for span in walk.met)]
-        for rival in (group.point(other.z, other.detail) for other in others):
-            if ((rival.z < ends.lower) | (rival.z > ends.upper)).any():
-                spans += _around(group, rival, rival.cost - optimum.cost)
-        lower, upper = zip(*spans, strict=True)
-        found.append(Intervals(np.min(lower, axis=0), np.max(upper, axis=0)))
-    return found
+
+def _hull(group: Group, optimum: Point, others: Sequence[Point], walks: list[_Walk]) -> Intervals:
+    """The intervals that hold the ends of the walks, all that they met, and any good rival."""
+    (ends,) = _around(group, optimum, 0.0)
+    for walk in walks:
+        (ends.upper if walk.move > 0 else ends.lower)[walk.index] = walk.end
+    spans = [ends, *(span for walk in walks for span in walk.met)]
+    for rival in (group.point(other.z, other.detail) for other in others):
+        if ((rival.z < ends.lower) | (rival.z > ends.upper)).any():
+            spans += _around(group, rival, rival.cost - optimum.cost)
+    lower, upper = zip(*spans, strict=True)
+    return Intervals(np.min(lower, axis=0), np.max(upper, axis=0))
 
 
 def _walks(group: Group, optimum: Point) -> list[_Walk]:
-    deviations = np.sqrt(np.diag(uncertainty.covariance(group, optimum)))
+    deviations = np.sqrt(np.diag(uncertainty.covariance(group, optimum.detail)))
     has_effect = np.diag(optimum.curvature) * group.width**2 > 1.01
     return [
         _Walk(group, optimum, index, deviations[index], side * deviations[index], optimum)
@@ -120,4 +124,4 @@ def _around(group: Group, point: Point, rise: float) -> list[Intervals]:
     left = NINETY_FIVE**2 - 2 * max(rise, 0.0)
     if not left > 0:
         return []
-    return [Intervals.around(point.z, uncertainty.covariance(group, point), np.sqrt(left))]
+    return [Intervals.around(point.z, uncertainty.covariance(group, point.detail), np.sqrt(left))]

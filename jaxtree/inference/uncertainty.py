@@ -7,16 +7,19 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxtree.inference.descent import Point
-from jaxtree.inference.misfit import Jacobian, Term
-from jaxtree.inference.noise import Series
-from jaxtree.inference.problem import Group
+from jaxtree.forest.sensors import Readings
+from jaxtree.inference.groups import Group
+from jaxtree.inference.log_posterior import Expansion
+from jaxtree.inference.noise import Series, noise_of
+from jaxtree.inference.posterior import Posterior
+from jaxtree.inference.predictor import Sensitivity
 from jaxtree.inference.space import GAIN, Space
 
 Matrix = Float[np.ndarray, "n n"]
 
 NINETY_FIVE = 1.959964
 _IDENTIFIED = 0.4  # the share of the prior's width that the data must get a parameter's below
+_KNOWN_GAIN = 1.5  # the factor within which the data must get a gain
 _ON_BOUND = 0.02  # share of the range
 
 
@@ -59,7 +62,7 @@ class Intervals(NamedTuple):
         return cls(z - half, z + half)
 
 
-def covariance(group: Group, point: Point) -> Matrix:
+def covariance(group: Group, runs: Sequence[Sensitivity]) -> Matrix:
     """The sandwich H⁻¹ (JᵀW Σ W J + P) H⁻¹, with H = JᵀW J + P.
 
     W holds the fit's weights, P the prior's precision, and Σ the covariance of the errors as
@@ -67,17 +70,14 @@ def covariance(group: Group, point: Point) -> Matrix:
     """
     prior = np.diag(group.width**-2.0)
     bread, parts = prior.copy(), []
-    for index, terms, predicted, jacobian, _ in zip(
-        group.index, group.terms, *point.detail, strict=True
-    ):
-        for term in (term for term in terms if term.used.any()):
-            signal, slopes = term.aligned(predicted, jacobian)
-            slopes = np.where(term.used[:, None], slopes, 0.0)
-            weight, noise = 1 / (term.size**2 * term.memory), term.noise(signal, robust=True)
-            block = np.ix_(index, index)
+    for index, sensors, found in zip(group.index, group.sensors, group.expansions(runs), strict=True):
+        for readings, each in zip(sensors, found, strict=True):
+            slopes = np.where(readings.used[:, None] > 0, each.slopes, 0.0)
+            weight, block = 1 / (readings.noise**2 * readings.memory), np.ix_(index, index)
+            noise = noise_of(readings, each.signal, robust=True)
             bread[block] += weight * slopes.T @ slopes
-            spread = weight * noise.covariance(slopes, signal)
-            parts.append((block, weight, spread, noise.size**2 * term.used.sum()))
+            spread = weight * noise.covariance(slopes, each.signal)
+            parts.append((block, weight, spread, noise.size**2 * readings.used.sum()))
     inverse, filling = np.linalg.inv(bread), prior.copy()
     for block, weight, spread, left in parts:
         # The fit absorbed some of the errors, so the residuals understate them.
@@ -86,44 +86,47 @@ def covariance(group: Group, point: Point) -> Matrix:
     return inverse @ filling @ inverse
 
 
-def estimates(space: Space, z: Series, ends: Intervals, prior_width: Series) -> dict[str, Estimate]:
-    found = {}
-    for (label, part), at, low, high, prior in zip(
-        space.elements, z, *ends, prior_width, strict=True
-    ):
-        deviation = (high - low) / (2 * NINETY_FIVE)
-        shares = (1 + np.tanh(np.array([at, low, high]) / 2)) / 2
-        value, lower, upper = map(float, part.range.at(shares))
-        on_bound = bool(min(shares[0], 1 - shares[0]) < _ON_BOUND)
-        found[label] = Estimate(
-            value, lower, upper, part.unit, bool(deviation < _IDENTIFIED * prior), on_bound
-        )
-    return found
+def with_gains(
+    posterior: Posterior, sensors: Sequence[Readings], found: Sequence[Expansion]
+) -> Posterior:
+    """With a coordinate for each gain that was fitted, as it follows from the parameters."""
+    spaces, rows = [posterior.space], [*np.eye(len(posterior.mean))]
+    noises = [0.0] * len(rows)
+    for readings, each in zip(sensors, found, strict=True):
+        if readings.gain and readings.used.any():
+            gain, _, variance = map(float, each.calibration)
+            spaces.append(Space.factor(GAIN + f"_{len(spaces)}" * (len(spaces) > 1), gain))
+            scale = gain * spaces[-1].slopes(0.0).item()
+            rows.append(each.gain_slopes / scale)
+            noises.append(variance / scale**2)
+    joint = np.array(rows) @ posterior.covariance @ np.array(rows).T + np.diag(noises)
+    mean = np.append(posterior.mean, np.zeros(len(spaces) - 1))
+    return Posterior(posterior.model, Space.joined(*spaces), mean, joint)
 
 
-def gains(
-    terms: Sequence[Term], predicted: Series, jacobian: Jacobian, spread: Matrix
-) -> tuple[dict[str, Estimate], Matrix]:
-    """Each fitted gain, and the correlations among the parameters and then the gains."""
-    found: dict[str, Estimate] = {}
-    rows, noises = [*np.eye(len(spread))], [0.0] * len(spread)
-    for term in (term for term in terms if term.sensor.gain and term.used.any()):
-        gain, _, slopes, variance = term.calibration(predicted, jacobian)
-        rows.append(slopes[0] / gain)
-        noises.append(variance / gain**2)
-        factor = np.exp(NINETY_FIVE * np.sqrt(rows[-1] @ spread @ rows[-1] + noises[-1]))
-        name = f"{GAIN}_{len(found) + 1}" if found else GAIN
-        found[name] = Estimate(gain, gain / factor, gain * factor, "1", bool(factor < 1.5), False)
-    joint = np.array(rows) @ spread @ np.array(rows).T + np.diag(noises)
-    deviations = np.sqrt(np.diag(joint))
-    return found, joint / np.outer(deviations, deviations)
+def estimates(posterior: Posterior, ends: Intervals, prior_width: Series) -> dict[str, Estimate]:
+    """The parameters have these `ends` and priors. The gains that follow them have neither."""
+    space, z, count = posterior.space, posterior.mean, len(prior_width)
+    around = Intervals.around(z, posterior.covariance)
+    lower, upper = (np.append(own, rest[count:]) for own, rest in zip(ends, around, strict=True))
+    of_gains = np.log(_KNOWN_GAIN) / space.slopes(z)[count:]
+    identified = (upper - lower) / 2 < np.append(NINETY_FIVE * _IDENTIFIED * prior_width, of_gains)
+    on_bound = np.abs(np.tanh(z / 2)) > 1 - 2 * _ON_BOUND
+    values = space.at(np.array([z, lower, upper])).T.tolist()
+    return {
+        label: Estimate(*values[i], part.unit, bool(identified[i]), bool(on_bound[i]))  # type: ignore[call-arg]
+        for i, (label, part) in enumerate(space.elements)
+    }
 
 
-def prediction(term: Term, predicted: Series, jacobian: Jacobian, spread: Matrix) -> Prediction:
-    signal, slopes = term.aligned(predicted, jacobian)
-    noise = term.noise(signal)
-    errors = noise.deviation(signal) if term.used.any() else 0.0
-    half = NINETY_FIVE * np.sqrt(np.einsum("ti,ij,tj->t", slopes, spread, slopes) + errors**2)
-    return Prediction(
-        signal, signal - half, signal + half, noise.size if term.used.any() else np.nan
-    )
+def parameter_variance(found: Expansion, spread: Matrix) -> Series:
+    """What the parameters' uncertainty adds to the variance of each of a sensor's values."""
+    return np.sum(found.slopes @ spread * found.slopes, axis=1)
+
+
+def prediction(readings: Readings, signal: Series, variance: Series, size: int) -> Prediction:
+    """The first `size` values of a sensor that was padded."""
+    noise, seen = noise_of(readings, signal), readings.used.any()
+    half = NINETY_FIVE * np.sqrt(variance + seen * noise.deviation(signal) ** 2)
+    band = (x[:size] for x in (signal, signal - half, signal + half))
+    return Prediction(*band, noise.size if seen else np.nan)  # type: ignore[call-arg]

@@ -21,6 +21,7 @@ from jaxtree.forcing.forcing import Forcing
 from jaxtree.io.files import PathLike, as_path, write_text
 from jaxtree.io.formats import MODEL_FILE
 from jaxtree.models.base import Model
+from jaxtree.models.parts.probe import gain_of
 from jaxtree.models.parts.soil import Soil
 from jaxtree.physics.registry import laws
 from jaxtree.solve.result import Result
@@ -99,6 +100,8 @@ def cautions(model: Model, about: Mapping[str, Any], forcing: Forcing | None) ->
     """Where a fitted model's runs are not what a user might think."""
     if isinstance(offset := about.get("clock_offset_h"), float) and abs(offset) >= 0.1:
         yield f"Times are on the weather's clock, which was {offset:+.1f} h from the sensor's."
+    if abs((gain := float(gain_of(model))) - 1) > 0.01:
+        yield f"sap_flow is as the probe reads it: {gain:.2g} times the tree's other flows."
     if forcing is None or isinstance(getattr(model, "soil", None), Soil):
         return
     if not isinstance(forcing, Forcing):

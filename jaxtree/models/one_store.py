@@ -61,8 +61,7 @@ class OneStore(Model):
         bounds=(5.0, 5000.0),
         doc="water released per MPa, C",
         fitted_to="sap_flow",
-        spread=0.8,
-        trait="storage_time",
+        trait="capacitance",
     )
     reserve: Real = parameter(
         25.0, unit="MPa", bounds=(10.0, 50.0), doc="suction that would empty the store, W_max/C"

@@ -17,6 +17,12 @@ _ROUNDED = 0.05  # MPa over which growth sets in
 _HUMID = 0.3  # kPa of VPD that dries the outer bark e-fold
 
 
+def last_growing_day(latitude: float | None) -> float:
+    """Its length in hours: that of a month after midsummer, and nearer the equator ever less."""
+    north = abs(latitude or 0.0)
+    return min(2 * half_day(203, north), 22.0) - max(30 - north, 0.0) / 4
+
+
 class Growth(Part):
     """Cells that expand for good while their turgor exceeds a threshold (Lockhart 1965).
 
@@ -77,9 +83,7 @@ class Growth(Part):
     @classmethod
     def at(cls, latitude: float | None) -> "Growth":
         """Growth that ends about a month after midsummer, and in the tropics not at all."""
-        if latitude is None or abs(latitude) < 23.5:
-            return cls(last_day_length=5.0)
-        return cls(last_day_length=min(2 * half_day(203, abs(latitude)), 22.0))
+        return cls(last_day_length=last_growing_day(latitude))
 
     def ahead(self, history: History) -> dict[str, Array]:
         weather = history.weather

@@ -70,8 +70,7 @@ class PowerRetention(Part):
         bounds=(1000.0, 1e5),
         doc="ψ_o; a larger one releases less water",
         fitted_to="sap_flow",
-        spread=0.8,
-        trait="storage_time",
+        trait="retention_scale",
     )
     exponent: Real = parameter(400.0, unit="1", bounds=(100.0, 800.0), doc="n")
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from jaxtree.errors import InputError
 from jaxtree.io.files import PathLike, as_path, refuse_overwrite, write_csv
+from jaxtree.io.fit_folder import StoredFit, write_posteriors
 from jaxtree.io.folders import file_names, replacing
 from jaxtree.io.model_file import read_about, save_model
 from jaxtree.report.drought import plot_drought
@@ -89,6 +90,8 @@ def write_folder(fitted: SeasonFit, folder: PathLike, command: str | None = None
             if len(table):
                 write_csv(table, new / f"{name}.csv")
         _save_models(fitted, new / "models")
+        if fitted.outlooks is not None:
+            write_posteriors(StoredFit(fitted.outlooks.posteriors, fitted.outlooks.per_ground), new)
         plot = plot_fit if fitted.series["observed_kg_h"].notna().any() else plot_sensors
         save_pixels(pixels := pixels_of(plot(fitted)), new / "fit.png")
         write_page(fitted, new / "report.html", command, {(plot, *fitted.fits): pixels})
@@ -106,7 +109,6 @@ def _save_models(fitted: SeasonFit, folder: Path) -> None:
             "start": fitted.season.start.isoformat(),
             "end": fitted.season.end.isoformat(),
             "clock_offset_h": fitted.fits[tree].clock_offset,
-            "prior_spreads": dict(fitted.outlooks.beliefs[tree].spreads) if fitted.outlooks else {},
             **extent,
         }
         save_model(fitted.fits[tree].model, folder / f"{name}.json", about=about)

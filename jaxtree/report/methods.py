@@ -5,7 +5,7 @@ from importlib.metadata import version
 import jaxtree
 from jaxtree.declare import parts
 from jaxtree.models.base import Model
-from jaxtree.sites.courses import MEMBERS
+from jaxtree.sites.ensemble import MEMBERS
 from jaxtree.sites.forecast import Forecast
 from jaxtree.sites.season_fit import SeasonFit
 
@@ -47,7 +47,7 @@ def _laws(models: list[Model]) -> str:
 
 def _fitted(fitted: SeasonFit) -> str:
     first = next(iter(fitted.fits.values()))
-    squared = first.setup is not None and first.setup.terms[0].threshold == float("inf")
+    squared = first.setup is not None and first.setup.options["loss"] == "squared"
     curve = "profile" if fitted.profile else "curvature"
     sentences = [
         f"The parameters {', '.join(fitted.parameters['name'].unique())} were estimated by "

@@ -22,7 +22,7 @@ from jaxtree.report.figures import pixels_of
 from jaxtree.report.fits import runs, selection
 from jaxtree.report.rerun import python_call
 from jaxtree.sites.forecast import Forecast
-from jaxtree.sites.recipes import named_recipe
+from jaxtree.forest.recipes import named_recipe
 from jaxtree.sites.season_fit import SeasonFit
 
 _LARGEST_WEBP = 16383  # pixels a side
@@ -67,7 +67,7 @@ def write_page(
 
     def picture(plot: Callable[..., Figure], trees: Sequence[str]) -> Picture:
         pixels = (drawn or {}).get((plot, *trees))
-        which = trees[0] if plot is plot_drought else trees
+        which = trees[0] if len(trees) == 1 else trees
         return _picture(pixels_of(plot(fitted, which)) if pixels is None else pixels, trees)
 
     ids = list(fitted.models) if isinstance(fitted, Forecast) else selection.chosen(fitted, None)

@@ -13,8 +13,9 @@ from jaxtree.data.prepare.faults import faults
 from jaxtree.data.quantities import SOIL_KINDS
 from jaxtree.data.record import Sensor
 from jaxtree.data.wording import duration
+from jaxtree.forest.defaults import CHAMBER_NOISE, FEW_POTENTIALS
 from jaxtree.inference.observed import Observed
-from jaxtree.sites.starting import Plan
+from jaxtree.sites.site_data import SiteData
 from jaxtree.variables import DRIVERS
 
 UNITS = {
@@ -40,10 +41,6 @@ OUTPUTS = {
     "psi_midday": "psi_leaf",
     "stand_transpiration": "transpiration",
 }
-_FEW, _CHAMBER = (
-    30,
-    0.2,
-)  # so few potentials cannot tell their own noise, which is then this, in MPa
 DRIVING = "it drives the model"
 
 
@@ -56,6 +53,7 @@ class Channel:
         times: the start of each step, or the time of each reading.
         values: what was measured, in `UNITS`.
         scale: the model's unit over the sensor's, for each tree.
+        blank: the sensor, without values.
         held_out: the times in the test period.
         filled: the times whose weather was gap-filled.
         faults: what is wrong with each reading, or an empty string.
@@ -87,9 +85,9 @@ class Channel:
         )
 
 
-def probe_faults(plan: Plan, flow: np.ndarray) -> np.ndarray:
+def probe_faults(data: SiteData, flow: np.ndarray) -> np.ndarray:
     """The fault of each step. The training period is judged without a look beyond it."""
-    steps, season = plan.training_steps, plan.season
+    steps, season = data.training_steps, data.season
     seen = np.abs(flow[:steps][np.isfinite(flow[:steps])])
     # A record that is mostly winter has few high flows, and they are no spikes.
     peak = np.percentile(seen, 99) if seen.size else np.inf
@@ -102,17 +100,17 @@ def probe_faults(plan: Plan, flow: np.ndarray) -> np.ndarray:
     return np.concatenate([faults(*part, season.step, peak) for part in parts])
 
 
-def channels(plan: Plan, trees: Sequence[str]) -> list[Channel]:
-    """Every sensor that this kind of model can predict, with any main sap flow first.
+def channels(data: SiteData, trees: Sequence[str]) -> list[Channel]:
+    """Every sensor that this kind of model can predict, with sap flow first.
 
     A tree's first sensor of a kind is read at the model's own sensor height. Its others are read
     at their heights, if they have one and the model knows heights.
     """
-    season = plan.season
+    season = data.season
     found: dict[tuple[str, float | None, int, pd.Timedelta | None], dict[str, Sensor]] = {}
     found["sap_flow", None, 0, None] = {}
     for tree in trees:
-        own = [s for s in season.sensors if s.tree in (tree, None) and not why_unused(plan, s)]
+        own = [s for s in season.sensors if s.tree in (tree, None) and not why_unused(data, s)]
         for sensor in sorted(own, key=lambda sensor: sensor.position or 0.0):
             first = tree not in found.get((sensor.kind, None, 0, sensor.step), {})
             place = None if first and sensor.kind != "soil_water" else sensor.position
@@ -120,26 +118,27 @@ def channels(plan: Plan, trees: Sequence[str]) -> list[Channel]:
             found.setdefault(next(k for k in keys if tree not in found.get(k, {})), {})[tree] = (
                 sensor
             )
-    return [_channel(plan, trees, *key, own) for key, own in found.items() if own]
+    ordered = sorted(found.items(), key=lambda item: item[0][0] != "sap_flow")
+    return [_channel(data, trees, *key, own) for key, own in ordered if own]
 
 
-def why_unused(plan: Plan, sensor: Sensor) -> str | None:
+def why_unused(data: SiteData, sensor: Sensor) -> str | None:
     """Why a sensor is not fitted, or `None` if it is."""
     if sensor.values.isna().all():
         return "it has no values in the window"
-    if sensor.kind in SOIL_KINDS and not plan.simulated_soil:
-        return "the soil is simulated" if plan.soil == "bucket" else DRIVING
+    if sensor.kind in SOIL_KINDS and not data.design.soil_column:
+        return DRIVING if data.soil_probe else "the soil is simulated"
     if sensor.kind not in UNITS:
         return "the model does not predict it"
     return (
         "it needs a record of rain"
-        if sensor.kind == "throughfall" and not plan.has("rain")
+        if sensor.kind == "throughfall" and not data.has("rain")
         else None
     )
 
 
 def _channel(
-    plan: Plan,
+    data: SiteData,
     trees: Sequence[str],
     kind: str,
     place: float | None,
@@ -147,52 +146,47 @@ def _channel(
     own_step: pd.Timedelta | None,
     sensors: dict[str, Sensor],
 ) -> Channel:
-    season = plan.season
-    instant = any(sensor.instant for sensor in sensors.values())
-    series = {
-        tree: sensor.values.dropna() if instant else sensor.values
-        for tree, sensor in sensors.items()
-    }
+    season, instant = data.season, any(sensor.instant for sensor in sensors.values())
+    series = {tree: x.values.dropna() if instant else x.values for tree, x in sensors.items()}
     table = pd.DataFrame({tree: own.groupby(level=0).mean() for tree, own in series.items()})
     table, length = table.sort_index().reindex(columns=trees), own_step or season.step
-    hours = np.asarray((table.index - season.start) / HOUR)
-    hours = hours if instant else np.append(hours, hours[-1] + length / HOUR)
-    # A sum over many steps is held out if its last is, and distrusted if many of them were filled.
-    first = np.minimum((table.index - season.start) // season.step, len(season.weather) - 1)
-    last = np.minimum(first + max(length // season.step, 1), len(season.weather))
-    filled = np.append(0, np.cumsum(season.filled.to_numpy()))
-
-    output, height = OUTPUTS.get(kind, kind), None
-    if place is not None and plan.recipe.has_heights and kind in _PROFILES:
-        output, height = _PROFILES[kind], -place if kind == "soil_water" else place
-    scale = np.ones((len(trees), 1))
+    hours, values = np.asarray((table.index - season.start) / HOUR), table.to_numpy(dtype=float).T
+    is_probe, scale = kind == "sap_flow", np.ones((len(trees), 1))
     if kind in ("throughfall", "stand_transpiration"):
-        areas = [[plan.size(season.trees[tree]).ground_area] for tree in trees]
-        scale = np.array(areas) / (length / HOUR)
-    values = table.to_numpy(dtype=float).T
-    probe = kind == "sap_flow"
-    found = [
-        probe_faults(plan, row) if probe and not (instant or own_step) else [""] * len(row)
-        for row in values
-    ]
+        scale = np.array([[data.size(season.trees[x]).ground_area] for x in trees]) / (length / HOUR)
+    output, height = OUTPUTS.get(kind, kind), None
+    if place is not None and data.recipe.has_heights and kind in _PROFILES:
+        output, height = _PROFILES[kind], -place if kind == "soil_water" else place
+    few = UNITS[kind] == "MPa" and np.isfinite(values).sum() < FEW_POTENTIALS
+    screened = is_probe and not (instant or own_step)
     return Channel(
-        kind=kind,
-        name=(kind if place is None else f"{kind} at {place:g} m")
+        kind,
+        (kind if place is None else f"{kind} at {place:g} m")
         + f" no. {number + 1}" * bool(number)
-        + (f" every {duration(own_step)}" if own_step and probe else ""),
-        times=table.index,
-        values=values,
-        scale=scale,
-        held_out=np.asarray(last) > plan.training_steps,
-        filled=filled[last] - filled[first] > (last - first) / 4,
-        faults=np.array(found),
+        + (f" every {duration(own_step)}" if own_step and is_probe else ""),
+        table.index,
+        values,
+        scale,
+        *_held_out_and_filled(data, table.index, length),
+        faults=np.array([probe_faults(data, x) if screened else [""] * len(x) for x in values]),
         blank=Observed(
             output,
-            hours,
+            hours if instant else np.append(hours, hours[-1] + length / HOUR),
             np.zeros(len(table)),
-            noise=_CHAMBER if UNITS[kind] == "MPa" and np.isfinite(values).sum() < _FEW else None,
+            noise=CHAMBER_NOISE if few else None,
             height=height,
-            offset=(probe and not own_step) or kind == "diameter",
-            gain=probe or (kind == "diameter" and bool(number or place is not None)),
+            offset=(is_probe and not own_step) or kind == "diameter",
+            gain=is_probe or (kind == "diameter" and bool(number or place is not None)),
         ),
     )
+
+
+def _held_out_and_filled(
+    data: SiteData, times: pd.DatetimeIndex, length: pd.Timedelta
+) -> tuple[np.ndarray, np.ndarray]:
+    """A sum over many steps is held out if its last is, and distrusted if many were filled."""
+    season = data.season
+    first = np.minimum((times - season.start) // season.step, len(season.weather) - 1)
+    last = np.minimum(first + max(length // season.step, 1), len(season.weather))
+    filled = np.append(0, np.cumsum(season.filled.to_numpy()))
+    return np.asarray(last) > data.training_steps, np.asarray(filled[last] - filled[first] > (last - first) / 4)

@@ -6,15 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxtree.data.prepare.drivers import edges
 from jaxtree.data.prepare.season import read_season
-from jaxtree.declare import get_parameter, set_parameters
+from jaxtree.forest.run import run_site
 from jaxtree.io.files import PathLike, as_path, write_text
 from jaxtree.papers.synthetic import synthetic_weather
 from jaxtree.physics.air import saturation_pressure
-from jaxtree.sites.starting import Plan
-from jaxtree.sites.synthetic import red_noise
-from jaxtree.solve.simulate import simulate
+from jaxtree.sites.inputs import site_inputs
+from jaxtree.sites.synthetic import red_noise, varied
 
 _SITE: dict[str, Any] = {
     "species": "Picea abies",
@@ -96,11 +94,9 @@ def _logger() -> str:
     table = _hours(2024, 100)[list(_CHANNELS)].round(2)
     table.columns = [f"{name} [{unit}]" for name, unit in _CHANNELS.values()]
     season = read_season(table, **_SITE)
-    plan = Plan.of("rc", season, len(table), None)
-    (start,), forcing = plan.models(list(season.trees)), plan.forcing().all_optional()
+    inputs = site_inputs(season)
     for seed, (tree, (factors, gain)) in enumerate(_TREES.items()):
-        model = set_parameters(start, {n: x * get_parameter(start, n) for n, x in factors.items()})
-        flow = gain * np.asarray(simulate(model, forcing, hours=edges(season)).mean("sap_flow"))
+        flow = gain * np.asarray(run_site(varied(inputs, factors), inputs).mean("sap_flow"))
         noise = (0.015 * flow.max() + 0.05 * flow) * red_noise(len(flow), 0.6, seed)
         table[f"SapFlow_{tree} [kg/h]"] = (flow + noise).round(3)
     table.iloc[500:620, -2], table.iloc[300, -1] = np.nan, 40.0

@@ -1,92 +1,166 @@
-"""What a site's fit says of itself: what it assumed, left out and found amiss."""
+"""What a fit or a prediction says of itself: what it assumed, left out and found amiss."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from jaxtree.data.options import SIZES
 from jaxtree.data.quantities import SOIL_KINDS
 from jaxtree.data.wording import counted, listing
-from jaxtree.declare import parameters, parts
+from jaxtree.declare import get_parameter, parameters, parts
+from jaxtree.forest import defaults
+from jaxtree.forest.inputs import SiteInputs
 from jaxtree.inference.fit import Fit
 from jaxtree.inference.space import GAIN
+from jaxtree.io.fit_folder import StoredFit
 from jaxtree.models.base import Model
-from jaxtree.models.parts.bucket import Bucket
+from jaxtree.models.parts import allometry
 from jaxtree.models.parts.soil import Soil
 from jaxtree.physics.root_zone import SoilMoisture
 from jaxtree.sites.channels import DRIVING, OUTPUTS, Channel, why_unused
-from jaxtree.sites.days import Outlook
-from jaxtree.sites.probes import Jumps
-from jaxtree.sites.starting import Plan
+from jaxtree.sites.empirical_priors import whole_tree_traits
+from jaxtree.sites.ensemble import Runs
+from jaxtree.sites.fit_plan import FitPlan, skipped_trees
+from jaxtree.sites.probes import ProbedFit
+from jaxtree.sites.site_data import SiteData
+from jaxtree.sites.species import unused_traits
+from jaxtree.variables import DRIVERS
 
 FAR_GAIN = 3.0
-OF_TREES = (*SIZES, "soil_texture", "soil_depth")
-PREDICTED = ("sap_flow", *SOIL_KINDS)  # the sensors that a prediction compares with or reads
+OF_TREES = (*SIZES, "soil_texture", "soil_depth", "leaf_area_index")
 
 
-def species(plan: Plan, ids: list[str]) -> list[str]:
-    notes = []
-    for kind in {
-        own.name: own for own in (plan.species(plan.season.trees[t]) for t in ids)
-    }.values():
-        if kind.suggestion:
-            notes.append(
-                f"Warning: no traits are known of {kind.name}. Is {kind.suggestion} meant?"
-            )
-        hint = "; --species gives better" * (kind.name == "tree")
-        notes.append(
-            f"Traits of {'an unnamed tree' if hint else kind.name}: {kind.sources()}{hint}."
+def assumptions(data: SiteData, inputs: Mapping[str, SiteInputs], models: Mapping[str, Model]) -> Iterator[str]:
+    """What stands in for the weather, traits and sizes that these trees were not given."""
+    yield from _soil(data, next(iter(models.values())))
+    yield from _weather(data)
+    yield from _species(data, [*models])
+    counts = Counter(text for tree in models for text in _sizes(inputs[tree].sizes, models[tree]))
+    phrases = [x + f" ({n} of {len(models)} trees)" * (n < len(models)) for x, n in counts.items()]
+    yield from [f"Assuming {'; '.join(phrases)}."] * bool(phrases)
+    yield from _leaves(data, inputs)
+
+
+def _soil(data: SiteData, model: Model) -> Iterator[str]:
+    site = data.season.site
+    if data.design.soil_column:
+        depth = float(get_parameter(model, "soil.depth"))
+        yield f"The soil is simulated from rain, as {depth:g} m of {site.soil_texture or 'loam'}."
+    elif data.soil_probe == "soil_potential":
+        yield "The roots feel the measured soil potential, and conduct less as it falls."
+    elif data.soil_probe:
+        beside = ", and for half of the roots a store that rain fills" * (data.probe_weight < 1)
+        yield f"Soil potential follows the measured moisture by a power law{beside}."
+    elif data.probe_weight < 1:
+        yield "The root zone is one store, which rain fills."
+    else:
+        yield f"No soil data: the soil stays at {defaults.WET_SOIL} MPa."
+    if data.soil_depth != site.soil_depth and data.probe_weight < 1:
+        yield (
+            f"The metadata give a soil depth of {site.soil_depth:g} m. It is taken to be "
+            f"{data.soil_depth:g} m, since roots go on below a pit; --soil-depth is used as given."
         )
-    return notes
 
 
-def sizes(plan: Plan, ids: list[str]) -> list[str]:
-    counts = Counter(text for tree in ids for text in plan.size(plan.season.trees[tree]).assumed)
-    phrases = [text + f" ({n} of {len(ids)} trees)" * (n < len(ids)) for text, n in counts.items()]
-    return [f"Assuming {'; '.join(phrases)}."] if phrases else []
+def _weather(data: SiteData) -> Iterator[str]:
+    missing = {
+        "wind": f"No wind: assuming {DRIVERS['wind'].default} m/s.",
+        "air_temperature": "No air temperature: assuming 15 °C.",
+        "rain": "No rain: the crown is never wet.",
+    }
+    yield from (text for name, text in missing.items() if not data.has(name))
+    if data.latitude is None:
+        yield "No latitude: the seasons do not follow the day's length."
+    elif data.season.site.latitude is None:
+        yield f"No latitude: the length of the days suggests {data.latitude:.0f}° north."
 
 
-def unused(plan: Plan, ids: list[str], unfitted: set[str], options: Mapping[str, Any]) -> list[str]:
-    """A note on each sensor, column and option that was given and plays no part."""
-    season, causes = plan.season, defaultdict(list)
-    for sensor in season.sensors:
-        if sensor.tree in (*ids, None) and (cause := why_unused(plan, sensor)) not in (
-            None,
-            DRIVING,
-        ):
-            causes[cause].append(sensor.column)
-    if plan.has("transpiration"):
-        causes["it would take the place of the stomata that are fitted"].append("transpiration")
-    for kind in unfitted - {k for s in season.sensors for k in (s.kind, OUTPUTS.get(s.kind))}:
-        causes["there is no such sensor"].append(f"the comparison with {kind}")
-    if options.get("seed") and options.get("starts", 1) == 1:
-        causes["there is only one start"].append("the seed")
-    idle = [
-        "bark_thickness",
-        *["soil_texture", "soil_depth"] * (not (plan.simulated_soil or plan.bucket)),
+def _species(data: SiteData, ids: list[str]) -> Iterator[str]:
+    trees = [data.season.trees[tree] for tree in ids]
+    for kind in map(data.species, trees):
+        yield from kind.warnings
+        hint = "; --species gives better" * (kind.name == "tree")
+        yield f"Traits of {'an unnamed tree' if hint else kind.name}: {kind.sources()}{hint}."
+        if (p50 := whole_tree_traits(kind)["p50"].value) != kind["p50"]:
+            yield f"Its P50 is moved beyond turgor loss, from {kind['p50']:.2f} to {p50:.2f} MPa."
+    yield from unused_traits(data.traits, [tree.species for tree in trees])
+
+
+def _sizes(stated: Mapping[str, Any], model: Model) -> list[str]:
+    leaves = get_parameter(model, "leaf_area").item() / get_parameter(model, "sapwood_area").item()
+    assumed = {
+        "diameter": f"a diameter of {allometry.DIAMETER} m" * (not stated["sapwood_area"]),
+        "sapwood_area": f"sapwood of {allometry.SAPWOOD_SHARE:.0%} of the basal area",
+        "height": "height from diameter",
+        "leaf_area": f"leaf area of {leaves:.0f} times the sapwood area",
+        "leaf_area_index": f"a leaf area index of {allometry.LEAF_AREA_INDEX}",
+    }
+    return [text for name, text in assumed.items() if text and not stated[name]]
+
+
+def _leaves(data: SiteData, inputs: Mapping[str, SiteInputs]) -> Iterator[str]:
+    texts = {
+        "deciduous": "Leaves come and go with the seasons on {}.",
+        "unknown": "It is not known how many leaves fall in winter on {}.",
+        "evergreen": "Leaves stay through the winter on {}; --leaves deciduous changes that.",
+    }
+    habits = [
+        "evergreen" if own.traits["evergreen"].item() == 1 else data.habit(data.season.trees[tree])
+        for tree, own in inputs.items()
     ]
-    idle += ["sensor_height"] * (not plan.recipe.has_heights)
+    measured = data.has("leaf_area_index")
+    if measured:
+        yield "The leaves follow the measured leaf area index."
+    elif data.design.seasons:
+        yield from (texts[x].format(counted(n, "tree")) for x, n in Counter(habits).items())
+    if data.leaves in ("deciduous", "unknown") and (measured or not data.has_winter):
+        cause = "they were measured" if measured else "that needs a latitude and temperatures"
+        yield f"Warning: did not use leaves={data.leaves}: {cause}."
+
+
+def before_fit(plan: FitPlan) -> Iterator[str]:
+    data, count = plan.data, len(plan.ids)
+    yield from assumptions(data, plan.inputs, {tree: x.model for tree, x in plan.priors.items()})
+    yield from skipped_trees(plan.skipped)
+    yield from faults(plan.ids, plan.channels)
+    yield from _unused_in_fit(plan)
+    names = " and ".join(each.name.replace("_", " ") for each in plan.fitted_channels)
+    split = data.season.start + data.training_steps * data.season.step
+    held = f", holding out from {split:%Y-%m-%d %H:%M}" * (split < data.season.end)
+    yield (
+        f"Fitting the {data.model} model to the {names} of {counted(count, 'tree')}, with "
+        f"{len(plan.free) + plan.options['clock_offset']} free parameters{' each' * (count > 1)}{held}."
+    )
+
+
+def _unused_in_fit(plan: FitPlan) -> list[str]:
+    """A note on each sensor, column and option that was given and plays no part."""
+    data, season, causes = plan.data, plan.data.season, defaultdict(list)
+    for sensor in (each for each in season.sensors if each.tree in (*plan.ids, None)):
+        if (cause := why_unused(data, sensor)) not in (None, DRIVING):
+            causes[cause].append(sensor.column)
+    if data.has("transpiration"):
+        causes["it would take the place of the stomata that are fitted"].append("transpiration")
+    for kind in plan.unfitted - {k for s in season.sensors for k in (s.kind, OUTPUTS.get(s.kind))}:
+        causes["there is no such sensor"].append(f"the comparison with {kind}")
+    if plan.options.get("seed") and plan.options.get("starts", 1) == 1:
+        causes["there is only one start"].append("the seed")
+    idle = ["bark_thickness", *["soil_texture", "soil_depth"] * (data.probe_weight == 1)]
+    idle += ["sensor_height"] * (not data.recipe.has_heights)
     causes["this model has no use for it"] = [name for name in idle if name in season.options]
     return [f"Not used, as {cause}: {listing(names)}." for cause, names in causes.items() if names]
 
 
-def skipped_trees(skipped: Mapping[str, str]) -> list[str]:
-    return [
-        f"Skipped for {cause}: {', '.join(tree for tree in skipped if skipped[tree] == cause)}."
-        for cause in dict.fromkeys(skipped.values())
-    ]
-
-
-def summary(plan: Plan, trees: int, free: int, lined_up: list[Channel], kinds: set[str]) -> str:
-    names = " and ".join(c.name.replace("_", " ") for c in lined_up if c.is_of(kinds))
-    split = plan.season.start + plan.training_steps * plan.season.step
-    held = f", holding out from {split:%Y-%m-%d %H:%M}" * (split < plan.season.end)
-    return (
-        f"Fitting the {plan.recipe.name} model to the {names} of {counted(trees, 'tree')}, with "
-        f"{free} free parameters{' each' * (trees > 1)}{held}."
-    )
+def faults(ids: list[str], lined_up: list[Channel]) -> list[str]:
+    notes = []
+    for row, tree in enumerate(ids):
+        counts = Counter(np.concatenate([channel.faults[row] for channel in lined_up]).tolist())
+        kinds = [f"{counted(n, 'step')} as {fault}" for fault, n in counts.items() if fault]
+        notes += [f"Left out of {tree}'s sap flow: {', '.join(kinds)}."] * bool(kinds)
+    return notes
 
 
 def outcomes(fits: Mapping[str, Fit]) -> list[str]:
@@ -102,69 +176,63 @@ def outcomes(fits: Mapping[str, Fit]) -> list[str]:
     return notes
 
 
-def leaves(habits: Mapping[str, str]) -> list[str]:
-    texts = {
-        "deciduous": "Leaves come and go with the seasons on {}.",
-        "unknown": "The data decide how many leaves fall in winter on {}.",
-        "evergreen": "Leaves stay through the winter on {}; --leaves deciduous changes that.",
-    }
-    counts = Counter(habits.values())
-    return [
-        texts[habit].format(counted(n, "tree")) for habit, n in counts.items() if habit in texts
-    ]
-
-
-def faults(ids: list[str], lined_up: list[Channel]) -> list[str]:
-    notes = []
-    for row, tree in enumerate(ids):
-        counts = Counter(np.concatenate([channel.faults[row] for channel in lined_up]).tolist())
-        kinds = [f"{counted(n, 'step')} as {fault}" for fault, n in counts.items() if fault]
-        notes += [f"Left out of {tree}'s sap flow: {', '.join(kinds)}."] * bool(kinds)
-    return notes
-
-
-def suspicions(fits: Mapping[str, Fit], jumps: Mapping[str, Jumps], main: Channel) -> list[str]:
+def suspicions(trees: Mapping[str, ProbedFit], times: pd.DatetimeIndex) -> Iterator[str]:
     """Warnings of gains that jump or are far from 1, and of estimates that nobody has published."""
-    notes, far, outside = [], [], defaultdict(list)
-    for tree, one in fits.items():
-        for step, ratio in jumps[tree].items():
-            notes.append(
+    far, outside = [], defaultdict(list)
+    for tree, (one, _, jumps, _) in trees.items():
+        for step, ratio in jumps.items():
+            yield (
                 f"Warning: the gain of {tree}'s probe jumps by a factor of {ratio:.2g} near "
-                f"{main.times[step]:%Y-%m-%d}, as if it was replaced."
+                f"{times[step]:%Y-%m-%d}, as if it was replaced."
             )
         if GAIN in one.estimates and not 1 / FAR_GAIN < one.estimates[GAIN].value < FAR_GAIN:
             far.append(f"{tree} ({one.estimates[GAIN].value:.2g})")
         for name, found in parameters(one.model).items():
-            if name in one.estimates:
-                low, high = found.declaration.published or found.declaration.bounds
+            low, high = found.declaration.published or found.declaration.bounds
+            if name in one.estimates and not low <= one.estimates[name].value <= high:
                 kind = "published" if found.declaration.published else "plausible"
-                if not low <= one.estimates[name].value <= high:
-                    outside[f"{name} is outside the {kind} range of {low:g} to {high:g}"].append(
-                        tree
-                    )
+                outside[f"{name} is outside the {kind} range of {low:g} to {high:g}"].append(tree)
     if far:
-        notes.append(
+        yield (
             f"Warning: the probe's gain is far from 1 on {listing(far, 6)}. The readings are that "
             "many times what a typical tree of this size gives, so check its sapwood or leaf area "
             "and the probe's calibration. Flows are reported on the scale of the readings."
         )
-    return notes + [f"Warning: {what} on {listing(trees, 6)}." for what, trees in outside.items()]
+    yield from (f"Warning: {what} on {listing(ids, 6)}." for what, ids in outside.items())
 
 
-def missing_soil(plan: Plan, model: Model) -> list[str]:
-    """Where new weather lacks what gave a fitted tree its soil."""
-    kinds = {type(part) for part in parts(model)}
-    if kinds & {Bucket, Soil}:
-        return ["Warning: the weather has no rain, so the soil dries out."] * (not plan.has("rain"))
-    if plan.soil == "soil_potential" or (SoilMoisture in kinds and plan.soil == "soil_water"):
-        return []
-    return ["Warning: the fitted tree has no soil that rain fills, so it meets no drought here."]
+def beside_fit(data: SiteData, fit: StoredFit, given: Mapping[str, Any]) -> Iterator[str]:
+    """What a fitted tree has no use for, and where new weather lacks what gave it its soil."""
+    model: Any = next(iter(fit.posteriors.values())).model
+    options = {**given, **{name: data.season.options.get(name) for name in OF_TREES}}
+    index = get_parameter(model, "leaf_area").item() / get_parameter(model, "ground_area").item()
+    if np.isclose(data.season.site.leaf_area_index or 0.0, index, rtol=0.01) and not fit.per_ground:
+        del options["leaf_area_index"]  # it says that the one which the fit took is right
+    if idle := [name for name, value in options.items() if value]:
+        yield f"Warning: did not use {listing(idle, 12)}: the fitted trees have their own."
+    bucket, has_law = getattr(model, "bucket", None), any(isinstance(x, SoilMoisture) for x in parts(model))
+    weight = float(not isinstance(model.soil, Soil) if bucket is None else bucket.probed)
+    felt = data.soil_probe == "soil_potential" or (data.soil_probe and has_law)
+    if data.soil_probe and not (felt and weight):
+        yield "Warning: did not use the measured soil, which the fitted tree does not feel."
+    if weight < 1 and not data.has("rain"):
+        yield "Warning: the weather has no rain, so the soil dries out."
+    elif weight == 1 and not felt and bucket is not None and data.has("rain"):
+        yield "Warning: the fit had no soil that rain fills, so that comes from the species' prior."
+    elif weight == 1 and not felt:
+        yield "Warning: the fitted tree has no soil that rain fills, so it meets no drought here."
 
 
-def deaths(outlooks: Mapping[str, Outlook]) -> list[str]:
+def only_compared(data: SiteData) -> list[str]:
+    others = [x.column for x in data.season.sensors if x.kind not in ("sap_flow", *SOIL_KINDS)]
+    others += ["transpiration"] * data.has("transpiration")
+    return [f"Not used, as nothing is fitted: {listing(others)}."] * bool(others)
+
+
+def deaths(trees: Mapping[str, Runs]) -> list[str]:
     return [
-        f"Warning: {own.failed:.0%} of the runs of {tree} dry out or fail before the end. From "
-        "then on its intervals are those of the others, and too kind."
-        for tree, own in outlooks.items()
-        if own.failed
+        f"Warning: {share:.0%} of the runs of {tree} dry out or fail before the end. From then on "
+        "its intervals are those of the others, and too kind."
+        for tree, runs in trees.items()
+        if (share := np.isnan(runs.flow[:, -1]).mean())
     ]

@@ -1,127 +1,105 @@
 """A site's sap-flow probes, apart from its trees: new probes, drift, and the readings' scale."""
 
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxtree.declare import parameters, set_parameters
-from jaxtree.inference.drift import Drift, drift, replacements
-from jaxtree.inference.fit import Fit
-from jaxtree.inference.misfit import Term
-from jaxtree.inference.observed import Observed
+from jaxtree.declare import set_parameters
+from jaxtree.forest.sensors import Readings
+from jaxtree.inference.drift import Drift, drift
+from jaxtree.inference.fit import Fit, Setup
+from jaxtree.inference.hybrid import fit_hybrid
+from jaxtree.inference.space import GAIN
 from jaxtree.inference.uncertainty import NINETY_FIVE, Prediction
-from jaxtree.models.base import Model
 
+#: The ratio by which a probe's gain jumps, at each step where it does.
 Jumps = dict[int, float]
 
 _LAST_HOURS = 72.0
 
 
-def fit_across_replacements(
-    fit: Callable[[Sequence[Observed]], list[Fit]],
-    observations: Sequence[Observed],
-    step: float,
-    probed: bool,
-) -> tuple[list[Fit], list[Jumps]]:
-    """Fit, and if any probe's gain jumps, fit again with its readings on the last probe's scale.
-
-    Unless the trees are `probed`, the first of the observations is not their sap flow.
-    """
-    fits, flow = fit(observations), observations[0]
-    jumps = [
-        {}
-        if one.failure or not probed
-        else replacements(readings, one.predictions[0].simulated, step)
-        for one, readings in zip(fits, flow.values, strict=True)
-    ]
-    if any(jumps):
-        scaled = flow.values * [_levels(own, flow.size) for own in jumps]
-        fits = fit([dataclasses.replace(flow, values=scaled), *observations[1:]])
-    return fits, jumps
-
-
-def _levels(jumps: Jumps, size: int) -> np.ndarray:
+def levels(jumps: Jumps, size: int) -> np.ndarray:
     """For each step, the last probe's gain over that of the probe of the time."""
-    levels = np.ones(size)
+    found = np.ones(size)
     for step, ratio in jumps.items():
-        levels[:step] *= ratio
-    return levels
+        found[:step] *= ratio
+    return found
 
 
-class Reader:
-    """Turns fitted trees into what their sensors read, drift included."""
+class ProbedFit(NamedTuple):
+    """A fit whose predictions are what its sensors read, drift included.
 
-    def __init__(
-        self,
-        physical: Mapping[str, Fit],
-        observations: Sequence[Observed],
-        step: float,
-        jumps: list[Jumps],
-        probed: bool,
-    ):
-        self.step, self.probed = step, probed
-        variances = map(_parameter_variance, physical.values())
-        flows = observations[0].values
-        self.trees = dict(zip(physical, zip(flows, jumps, variances, strict=True), strict=True))
+    Attributes:
+        setup: that of the physical fit, which a hybrid lacks.
+        drift: of its main probe; `None` if it has no sap flow at every step.
+    """
 
-    def __call__(self, fits: Mapping[str, Fit]) -> tuple[dict[str, Fit], dict[str, Drift]]:
-        read, drifts = {}, {}
-        for tree, (readings, jumps, variance) in self.trees.items():
-            own = fits[tree]
-            assert own.setup is not None
-            predictions = [*map(_continued, own.setup.terms, own.predictions)]
-            if self.probed:
-                levels, simulated = _levels(jumps, len(readings)), predictions[0].simulated
-                used = np.where(own.setup.terms[0].used, readings, np.nan)
-                found = drift(used, simulated / levels, self.step, np.array([*jumps], int))
-                drifts[tree] = dataclasses.replace(found, gain=found.gain / levels)
-                predictions[0] = drifts[tree].prediction(simulated, variance)
-            read[tree] = _as_read(own, predictions)
-        return read, drifts
+    fit: Fit
+    setup: Setup
+    jumps: Jumps
+    drift: Drift | None
+
+    @classmethod
+    def of(cls, fit: Fit, setup: Setup, jumps: Jumps, step: float | None) -> "ProbedFit":
+        """`step` is that of the first sensor, if it is a sap flow at every step."""
+        predictions, found = [*map(_continued, setup.sensors, fit.predictions)], None
+        if step is not None:
+            simulated, flow = predictions[0].simulated, setup.observations[0]
+            earlier = levels(jumps, flow.size)
+            used = np.where(setup.sensors[0].used[: flow.size] > 0, flow.values / earlier, np.nan)
+            found = drift(used, simulated / earlier, step, np.array([*jumps], int))
+            found = dataclasses.replace(found, gain=found.gain / earlier)
+            predictions[0] = found.prediction(simulated, setup.variances[0][: flow.size])
+        return cls(dataclasses.replace(fit, predictions=predictions), setup, jumps, found)
+
+    @property
+    def scales_flows(self) -> bool:
+        """Whether a probe with a gain of its own is all that tells the level of the flows."""
+        flows = [x for x in self.setup.sensors if x.output in ("sap_flow", "transpiration") and x.used.any()]
+        return bool(flows) and flows[0].gain and all(x.output == "sap_flow" for x in flows)
+
+    def with_probe(self) -> "ProbedFit":
+        """With the model's `probe` set, so that its total sap flow is that of the readings."""
+        values = {"probe.clock_offset": self.fit.clock_offset}
+        if self.scales_flows:
+            i = next(i for i, each in enumerate(self.setup.sensors) if each.used.any())
+            read = self.fit.predictions[i].simulated
+            gain = np.nansum(read) / np.nansum(self.setup.unscaled[i][: len(read)])
+            # Readings may be negative on the whole.
+            values["probe.gain"] = gain if gain > 0 else self.fit.estimates[GAIN].value
+        return self._replace(fit=dataclasses.replace(self.fit, model=set_parameters(self.fit.model, values)))
 
 
-def _continued(term: Term, prediction: Prediction) -> Prediction:
+def with_networks(trees: Sequence[ProbedFit], step: float, seed: int, progress: bool) -> list[ProbedFit]:
+    """The probe's drift is taken out first, so that no network learns it from the weather."""
+
+    def steadied(tree: ProbedFit) -> Fit:
+        assert tree.drift is not None
+        flow, *others = tree.setup.observations
+        values = (flow.values / levels(tree.jumps, flow.size) - tree.drift.zero) / tree.drift.gain
+        seen = [dataclasses.replace(flow, values=values), *others]
+        return dataclasses.replace(tree.fit, setup=dataclasses.replace(tree.setup, observations=seen))
+
+    trained = fit_hybrid([*map(steadied, trees)], seed=seed, progress=progress)
+    return [
+        old if new.setup is not None else ProbedFit.of(new, old.setup, old.jumps, step)
+        for old, new in zip(trees, trained, strict=True)
+    ]
+
+
+def _continued(readings: Readings, prediction: Prediction) -> Prediction:
     """A dendrometer's forecast goes on from its last readings, since errors of growth add up."""
-    if term.sensor.output not in ("diameter", "diameter_profile") or not term.used.any():
+    size = len(prediction.simulated)
+    used = readings.used[:size] > 0
+    if readings.output not in ("diameter", "diameter_profile") or not used.any():
         return prediction
-    hours, errors = term.sensor.ends, term.values - prediction.simulated
-    last = hours[term.used].max()
-    shift = errors[term.used & (hours > last - _LAST_HOURS)].mean() * (hours > last)
+    hours, errors = readings.hours[readings.are_means :][:size], readings.values[:size] - prediction.simulated
+    last = hours[used].max()
+    shift = errors[used & (hours > last - _LAST_HOURS)].mean() * (hours > last)
     # As in a random walk, which strays by the noise in the time that the record is long.
-    strayed = np.sqrt(np.maximum(hours - last, 0) / max(np.ptp(hours[term.used]), 24) * 6)
-    half = np.hypot(
-        prediction.upper - prediction.simulated, NINETY_FIVE * prediction.noise * strayed
-    )
+    strayed = np.sqrt(np.maximum(hours - last, 0) / max(np.ptp(hours[used]), 24) * 6)
+    half = np.hypot(prediction.upper - prediction.simulated, NINETY_FIVE * prediction.noise * strayed)
     moved = prediction.simulated + shift
     return Prediction(moved, moved - half, moved + half, prediction.noise)
-
-
-def _as_read(fit: Fit, predictions: list[Prediction]) -> Fit:
-    """The fit with these predictions, and its model of the size that its sap flow implies.
-
-    Every area of the model is multiplied by one factor, which changes its flows and none of its
-    potentials. The factor makes its total sap flow that of the predicted readings.
-    """
-    assert fit.setup is not None
-    setup, factor = fit.setup, 1.0
-    for term, reading in reversed([*zip(setup.terms, predictions, strict=True)]):
-        if term.sensor.output == "sap_flow" and term.used.any():
-            factor = np.nansum(reading.simulated) / np.nansum(setup.predicted[term.place])
-            if not factor > 0:  # readings that are negative on the whole
-                factor = term.calibration(setup.predicted, setup.jacobian).gain
-    return dataclasses.replace(fit, model=resized(fit.model, factor), predictions=predictions)
-
-
-def resized(model: Model, factor: float) -> Model:
-    """With each of its areas multiplied by `factor`."""
-    areas = {n: p.value for n, p in parameters(model).items() if p.declaration.unit == "m2"}
-    return set_parameters(model, {name: factor * np.asarray(area) for name, area in areas.items()})
-
-
-def _parameter_variance(fit: Fit) -> np.ndarray:
-    """What the parameters' uncertainty adds to the variance of the sap flow at each step."""
-    assert fit.setup is not None
-    setup = fit.setup
-    slopes = setup.terms[0].aligned(setup.predicted, setup.jacobian)[1]
-    return np.sum(slopes @ setup.covariance * slopes, axis=1)

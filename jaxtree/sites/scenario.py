@@ -8,8 +8,10 @@ import pandas as pd
 
 from jaxtree.data.prepare.derive import TEMPERATURE, VPD
 from jaxtree.data.record import Season
-from jaxtree.errors import InputError, unknown
+from jaxtree.errors import InputError, Notes, unknown, warn
 from jaxtree.physics.air import saturation_pressure
+from jaxtree.sites.site_data import SiteData
+from jaxtree.variables import DRIVERS
 
 _RAIN = "rain_mm"
 #: Each change's unit and limits, and the columns that it needs.
@@ -18,6 +20,21 @@ CHANGES = {
     "humidity": ("percentage points", (-50, 50), (TEMPERATURE,)),
     "rain": ("%", (-100, 300), (_RAIN,)),
 }
+
+
+def under_scenario(data: SiteData, scenario: Mapping[str, float], said: Notes) -> SiteData:
+    """Measured soil water would not follow the scenario, so the soil is simulated if it can be."""
+    season, soil = changed(data.season, scenario), "simulated" if data.has("rain") else None
+    changes = (f"{name} {value:+g} {CHANGES[name][0]}" for name, value in scenario.items())
+    said.add(f"Scenario: {', '.join(changes)}.")
+    for name, value in scenario.items():
+        if not value or (name == "rain" and not season.weather[_RAIN].any() and value > -100):
+            said.add(f"Warning: did not use the scenario's {name}: here it changes nothing.")
+    if soil is None:
+        said.add("Warning: without a record of rain, the soil does not follow the scenario.")
+    elif data.soil_probe:
+        said.add("Measured soil water is not used, since it would not follow the scenario.")
+    return dataclasses.replace(data, season=season, soil=soil)
 
 
 def changed(season: Season, scenario: Mapping[str, float]) -> Season:
@@ -38,15 +55,22 @@ def changed(season: Season, scenario: Mapping[str, float]) -> Season:
 
 def _weather(table: pd.DataFrame, scenario: Mapping[str, float]) -> pd.DataFrame:
     table = table.copy()
-    if TEMPERATURE in table:
-        dryness = table[VPD] / saturation_pressure(table[TEMPERATURE])
-        table[TEMPERATURE] += scenario.get("warming", 0.0)
-        dryness = (dryness - scenario.get("humidity", 0.0) / 100).clip(0, dryness.clip(lower=1))
-        table[VPD] = dryness * saturation_pressure(table[TEMPERATURE])
     if _RAIN in table:
         table[_RAIN] *= 1 + scenario.get("rain", 0.0) / 100
+    if not (scenario.get("warming") or scenario.get("humidity")):
+        return table
+    dryness = table[VPD] / saturation_pressure(table[TEMPERATURE])
+    wanted = dryness - scenario.get("humidity", 0.0) / 100
+    held = wanted.clip(0, dryness.clip(lower=1))
+    if share := (held != wanted).mean():
+        warn(f"Warning: the scenario's humidity is held within 0 to 100% for {share:.1%} of the time.")
+    table[TEMPERATURE] += scenario.get("warming", 0.0)
+    table[VPD] = held * saturation_pressure(table[TEMPERATURE])
+    for driver in (DRIVERS["air_temperature"], DRIVERS["vpd"]):
+        (low, high), values = driver.limits, table[driver.column]
+        if not values.between(low, high).all():
+            raise InputError(
+                f"The scenario takes the {driver.doc} to {max(values, key=abs):.3g} {driver.unit}, "
+                f"beyond the {low:g} to {high:g} that the laws hold for. Choose a milder one."
+            )
     return table
-
-
-def described(scenario: Mapping[str, float]) -> str:
-    return ", ".join(f"{name} {value:+g} {CHANGES[name][0]}" for name, value in scenario.items())

@@ -1,17 +1,19 @@
 """A synthetic tree and its record, for the demo and for tests of the whole path."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxtree.data.prepare.drivers import edges
 from jaxtree.data.prepare.season import read_season
 from jaxtree.declare import get_parameter, set_parameters
+from jaxtree.forest.inputs import SiteInputs
 from jaxtree.models.base import Model
 from jaxtree.papers.synthetic import synthetic_weather
-from jaxtree.sites.starting import Plan
-from jaxtree.solve.simulate import simulate
+from jaxtree.forest.build import trait_prior
+from jaxtree.forest.run import run_site
+from jaxtree.sites.inputs import site_inputs
 from jaxtree.variables import DRIVERS
 
 SIZES: dict[str, Any] = {"height": 20, "sapwood_area": 350, "leaf_area": 80, "leaf_area_index": 4}
@@ -37,11 +39,13 @@ def weather(days: int, seed: int = 0) -> pd.DataFrame:
 
 def tree() -> Model:
     """A tree of `SIZES`, without seasons."""
-    season = read_season(weather(2), **SIZES)
-    (start,) = Plan.of("rc", season, 48, None, leaves="fixed").models(list(season.trees))
-    return set_parameters(
-        start, {name: get_parameter(start, name) * x for name, x in FACTORS.items()}
-    )
+    return varied(site_inputs(read_season(weather(2), **SIZES), leaves="fixed"), FACTORS)
+
+
+def varied(inputs: SiteInputs, factors: Mapping[str, float]) -> Model:
+    """The tree that a fit starts from, with some parameters multiplied."""
+    start = trait_prior(inputs).model
+    return set_parameters(start, {name: x * get_parameter(start, name) for name, x in factors.items()})
 
 
 def red_noise(shape: Any, correlation: float, seed: int) -> np.ndarray:
@@ -57,7 +61,5 @@ def red_noise(shape: Any, correlation: float, seed: int) -> np.ndarray:
 def record(model: Model, days: int, seed: int = 0) -> pd.DataFrame:
     """Hourly weather and sap flow, with noise of 4% of the peak flow and a correlation of 0.6."""
     table = weather(days, seed)
-    season = read_season(table, **SIZES)
-    forcing = Plan.of("rc", season, len(table), None).forcing().all_optional()
-    flow = np.asarray(simulate(model, forcing, hours=edges(season)).mean("sap_flow"))
+    flow = np.asarray(run_site(model, site_inputs(read_season(table, **SIZES))).mean("sap_flow"))
     return table.assign(sap_flow_kg_h=flow + 0.04 * flow.max() * red_noise(len(flow), 0.6, seed))

@@ -1,65 +1,58 @@
 """Filling in the sizes of a tree that nobody measured."""
 
-import dataclasses
 import math
+from typing import Any, NamedTuple
 
 from jaxtree.errors import InputError
+from jaxtree.physics.arrays import array_module
 
-_DIAMETER = 0.3  # m
-_SAPWOOD_SHARE = 0.5  # of the basal area
+DIAMETER = 0.3  # m
+SAPWOOD_SHARE = 0.5  # of the basal area
+LEAF_AREA_INDEX = 3.5
 _LEAVES_PER_SAPWOOD = 2300.0  # m² m⁻²
-_LEAF_AREA_INDEX = 3.5
 
 
-@dataclasses.dataclass(frozen=True)
-class Size:
-    """A tree's sizes in m and m², and a phrase for each that was assumed."""
+class Size(NamedTuple):
+    """A tree's sizes in m and m²."""
 
-    height: float
-    diameter: float
-    sapwood_area: float
-    leaf_area: float
-    ground_area: float
-    assumed: tuple[str, ...]
+    height: Any
+    diameter: Any
+    sapwood_area: Any
+    leaf_area: Any
+    ground_area: Any
 
     @classmethod
-    def of(
+    def of(cls, **given: float | None) -> "Size":
+        """`completed`, for a conifer whose sizes are plain numbers or `None`."""
+        require_positive(**given)
+        return cls.completed(**{name: value or 0.0 for name, value in given.items()})
+
+    @classmethod
+    def completed(
         cls,
-        height: float | None = None,
-        diameter: float | None = None,
-        sapwood_area: float | None = None,
-        leaf_area: float | None = None,
-        leaf_area_index: float | None = None,
-        leaves_per_sapwood: float = _LEAVES_PER_SAPWOOD,
+        height: Any,
+        diameter: Any,
+        sapwood_area: Any,
+        leaf_area: Any,
+        leaf_area_index: Any,
+        leaves_per_sapwood: Any = _LEAVES_PER_SAPWOOD,
     ) -> "Size":
-        """Complete the sizes from rules of thumb for a conifer in a closed stand."""
-        given = {
-            "height": height,
-            "diameter": diameter,
-            "sapwood_area": sapwood_area,
-            "leaf_area": leaf_area,
-            "leaf_area_index": leaf_area_index,
-        }
-        for name, value in given.items():
-            if value is not None and not 0 < value < math.inf:
-                raise InputError(f"{name} must be a positive number, not {value:g}.")
-        assumed = []
-        if diameter is None and sapwood_area is not None:
-            diameter = math.sqrt(4 * sapwood_area / _SAPWOOD_SHARE / math.pi)
-        elif diameter is None:
-            diameter = _DIAMETER
-            assumed.append(f"a diameter of {_DIAMETER} m")
-        if sapwood_area is None:
-            sapwood_area = _SAPWOOD_SHARE * math.pi * diameter**2 / 4
-            assumed.append(f"sapwood of {_SAPWOOD_SHARE:.0%} of the basal area")
-        if height is None:
-            height = 1.3 + 35 * -math.expm1(-2.5 * diameter)
-            assumed.append("height from diameter")
-        if leaf_area is None:
-            leaf_area = leaves_per_sapwood * sapwood_area
-            assumed.append(f"leaf area of {leaves_per_sapwood:.0f} times the sapwood area")
-        if leaf_area_index is None:
-            leaf_area_index = _LEAF_AREA_INDEX
-            assumed.append(f"a leaf area index of {_LEAF_AREA_INDEX}")
-        ground_area = leaf_area / leaf_area_index
-        return cls(height, diameter, sapwood_area, leaf_area, ground_area, tuple(assumed))
+        """With rules of thumb for a closed stand in place of each size that is 0."""
+        xp = array_module(height, diameter, sapwood_area, leaf_area, leaf_area_index, leaves_per_sapwood)
+
+        def known(value: Any, otherwise: Any) -> Any:
+            return xp.where(value > 0, value, otherwise)
+
+        per_square = SAPWOOD_SHARE * math.pi / 4
+        diameter = known(diameter, xp.sqrt(known(sapwood_area / per_square, DIAMETER**2)))
+        sapwood_area = known(sapwood_area, per_square * diameter**2)
+        height = known(height, 1.3 + 35 * -xp.expm1(-2.5 * diameter))
+        leaf_area = known(leaf_area, leaves_per_sapwood * sapwood_area)
+        ground_area = leaf_area / known(leaf_area_index, LEAF_AREA_INDEX)
+        return cls(height, diameter, sapwood_area, leaf_area, ground_area)
+
+
+def require_positive(**sizes: float | None) -> None:
+    for name, value in sizes.items():
+        if value is not None and not 0 < value < math.inf:
+            raise InputError(f"{name} must be a positive number, not {value:g}.")

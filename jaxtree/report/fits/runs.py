@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxtree.data.prepare.drivers import HOUR
 from jaxtree.methods.storage import use_from_totals
-from jaxtree.sites.courses import Ledger, ends_of
+from jaxtree.sites.ensemble import Ledger, ledger_of
 from jaxtree.sites.season_fit import SeasonFit
 from jaxtree.solve.simulate import simulate
 
@@ -60,7 +60,7 @@ def water(fitted: SeasonFit, trees: Iterable[str]) -> tuple[dict[str, Water], di
 def _ledger(fitted: SeasonFit, tree: str) -> Ledger | str:
     """That of the daily tables' own run, if there is one, which spares compiling another."""
     model, future = fitted.fits[tree].model, fitted.outlooks
-    if future and future.beliefs[tree].model is model:
+    if future and future.posteriors[tree].model is model:
         ledger = future.trees[tree].ledger
         if np.isfinite(ledger.transpired[-1]):
             return ledger
@@ -68,9 +68,8 @@ def _ledger(fitted: SeasonFit, tree: str) -> Ledger | str:
     result = simulate(model, fitted.forcing, every=min(fitted.season.step / HOUR, 1.0), throw=False)
     if not result.ok:
         return result.describe()
-    series = result.hours, result.totals["transpiration"], result.totals["uptake"]
-    hours, lost, gained = (np.asarray(x, float) for x in series)
-    return Ledger(hours, lost, gained, {name: float(x) for name, x in ends_of(result).items()})
+    *series, ends = ledger_of(result)
+    return Ledger(*(np.asarray(x, float) for x in series), {n: float(x) for n, x in ends.items()})  # type: ignore[call-arg]
 
 
 def _run(fitted: SeasonFit, tree: str) -> Water | str:

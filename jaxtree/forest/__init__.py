@@ -1,0 +1,1 @@
+"""A site as arrays, and its tree as a function of them. Pure JAX: no tables, files or printing."""

@@ -1,0 +1,181 @@
+"""From a tree's traits and sizes to its model and the prior of its parameters.
+
+Nothing starts from the measured flows, so a wrong sapwood area or calibration ends up in the
+probe's gain. Plain values are worked on in NumPy, since JAX would compile each operation.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxtree.declare import Parameter, parameters, set_parameters
+from jaxtree.forcing.signals import on_host
+from jaxtree.forest import defaults
+from jaxtree.forest.inputs import SiteInputs
+from jaxtree.forest.recipes import Ingredients, named_recipe
+from jaxtree.forest.run import require_one
+from jaxtree.models.base import Model
+from jaxtree.models.parts.allometry import Size
+from jaxtree.models.parts.bucket import Bucket
+from jaxtree.models.parts.interception import Interception
+from jaxtree.models.parts.soil import Soil
+from jaxtree.physics.arrays import array_module
+from jaxtree.physics.constants import SECONDS_PER_HOUR
+from jaxtree.physics.growth import Growth
+from jaxtree.physics.registry import named_law
+from jaxtree.physics.retention import PowerRetention
+from jaxtree.physics.root_zone import Rhizosphere, SoilProbe
+from jaxtree.physics.seasons import Acclimation, Deciduous, DrySeason, Seasons
+
+
+class _Trait(NamedTuple):
+    value: Any
+    spread: Any
+
+
+class Prior(NamedTuple):
+    """The most likely tree, and the spread of its parameters in the sense of `parameter`."""
+
+    model: Model
+    spreads: dict[str, Any]
+
+
+def site_model(inputs: SiteInputs) -> Model:
+    """The tree that `predict_season` runs. Works under `jit`, `grad` and `vmap`.
+
+    It is built from the traits and sizes, and moved to where the fits of other sites' trees of its
+    type end. Sizes that were stated stay as stated.
+
+    Args:
+        inputs: from `site_inputs`, or one site of `stack_sites` under `jax.vmap`.
+
+    Returns:
+        A model for `run_site`, `simulate`, `sweep` or `fit`; by default a `SiteTree`.
+
+    Raises:
+        InputError: if `inputs` is a whole batch, or gives an impossible parameter.
+
+    Example:
+        >>> tree = jt.site_model(jt.site_inputs(season))
+    """
+    return empirical_prior(inputs).model
+
+
+def empirical_prior(inputs: SiteInputs) -> Prior:
+    """The prior of a tree without sensors. Its flow's level is in its leaf area or its gain."""
+    inputs, xp = _on_host(inputs)
+    level = xp.exp(sum(inputs.lessons["level"][name] * x for name, x in features(inputs).items()))
+    leafiness = xp.where(inputs.sizes["leaf_area"] > 0, 1.0, level)
+    (model, spreads), values = trait_prior(inputs, leafiness), {"probe.gain": level / leafiness}
+    for name, found in parameters(model).items():
+        lesson, declared = inputs.lessons["shifts"].get(name.removeprefix("crown.")), found.declaration
+        if lesson is not None and name in spreads and not declared.trait:
+            free, value = spreads[name] > defaults.HELD, on_host(found.value)
+            shift, spreads[name] = free * lesson[0], xp.where(free, lesson[1], spreads[name])
+            moved = value * xp.exp(shift) if declared.logarithmic else value + shift
+            values[name] = xp.clip(moved, *(declared.limits or (-np.inf, np.inf)))
+    return Prior(set_parameters(model, values), spreads)
+
+
+def features(inputs: SiteInputs) -> dict[str, Any]:
+    """What may tell the level of a tree's flow, each about zero for a typical one."""
+    size = size_of(inputs)
+    leafiness = array_module(size.leaf_area).log(size.leaf_area / size.sapwood_area / 2000)
+    return {"constant": 1.0, "conifer": inputs.lessons["conifer"], "leaves_per_sapwood": leafiness}
+
+
+def trait_prior(inputs: SiteInputs, leafiness: Any = 1.0) -> Prior:
+    """The prior of a fit. A leaf area that was not stated is multiplied by `leafiness`."""
+    inputs, xp = _on_host(inputs)
+    size = size_of(inputs, leafiness)
+    traits = _derived_traits(inputs, size, xp)
+    model = named_recipe(inputs.design.model).build(_ingredients(inputs, size, traits, xp))
+    named = {name: each.declaration.trait for name, each in parameters(model).items()}
+    model = set_parameters(model, {name: traits[t].value for name, t in named.items() if t})
+    spreads = {name: _spread(each, traits, inputs, xp) for name, each in parameters(model).items()}
+    return Prior(model, {name: x for name, x in spreads.items() if x is not None})
+
+
+def size_of(inputs: SiteInputs, leafiness: Any = 1.0) -> Size:
+    names = ("height", "diameter", "sapwood_area", "leaf_area", "leaf_area_index")
+    ratio = leafiness * on_host(inputs.traits["leaves_per_sapwood"])
+    return Size.completed(*(on_host(inputs.sizes[name]) for name in names), ratio)
+
+
+def _on_host(inputs: SiteInputs) -> tuple[SiteInputs, Any]:
+    require_one(inputs)
+    inputs = jax.tree.map(on_host, inputs)
+    return inputs, array_module(*jax.tree.leaves(inputs))
+
+
+def _derived_traits(inputs: SiteInputs, size: Size, xp: Any) -> dict[str, _Trait]:
+    """Every trait that a parameter may name, with the spread of its logarithm."""
+    found = {name: _Trait(x, inputs.trait_spreads[name]) for name, x in inputs.traits.items()}
+    names = ("turgor_loss", "p50", "loss_shape", "root_depth", "storage_time")
+    wilting, p50, shape, roots, storage = (found[name] for name in names)
+    soil, reach = inputs.sizes["soil_depth"], defaults.ROOT_REACH * roots.value
+    water = xp.where(soil > 0, xp.minimum(reach, soil), reach) * inputs.soil["water_holding"]
+    closure, wood = defaults.CLOSURE * wilting.value, PowerRetention()
+    conductance = defaults.SUPPLY / -closure * size.leaf_area / size.sapwood_area
+    hours = storage.value * xp.sqrt(size.height / defaults.STORAGE_HEIGHT)
+    capacitance = conductance * hours * SECONDS_PER_HOUR
+    held = defaults.STEM_VOLUME * size.height * on_host(wood.available) * on_host(wood.exponent)
+    return found | {
+        "p63": _Trait(p50.value * math.log(2) ** (-1 / shape.value), p50.spread),
+        "loss_slope": _Trait(-2 * math.log(2) * shape.value / p50.value, shape.spread),
+        "closure": _Trait(closure, xp.hypot(wilting.spread, defaults.CLOSURE_SPREAD)),
+        "available_water": _Trait(water, xp.hypot(roots.spread, defaults.STORE_SPREAD)),
+        "conductance": _Trait(conductance, wilting.spread),
+        "capacitance": _Trait(capacitance, storage.spread),
+        "retention_scale": _Trait(held / capacitance, storage.spread),
+    }
+
+
+def _ingredients(inputs: SiteInputs, size: Size, traits: dict[str, _Trait], xp: Any) -> Ingredients:
+    design, climate, stated = inputs.design, inputs.climate, inputs.sizes["sensor_height"]
+    seasons = Seasons(
+        Deciduous(evergreen=inputs.traits["evergreen"]),
+        DrySeason(usual_deficit=climate["vpd"]),
+        Acclimation(usual_dryness=climate["vpd"]),
+    )
+    drivers, wet = [*inputs.known, "vpd", "par", "shortwave"], defaults.WET_SOIL
+    grows = any(each.output.startswith("diameter") for each in inputs.readings.values())
+    return Ingredients(
+        size=size,
+        sensor_height=xp.where(stated > 0, stated, xp.minimum(defaults.SENSOR_HEIGHT, 0.4 * size.height)),
+        conductance=traits["conductance"].value,
+        capacitance=traits["capacitance"].value,
+        conductivity=inputs.traits["conductivity"],
+        foliage={
+            "stomata": named_law("stomata", design.stomata, drivers),
+            "evaporation": named_law("evaporation", design.evaporation, drivers),
+            "seasons": seasons if design.seasons else None,
+        },
+        interception=Interception(defaults.WET_CROWN),
+        soil=SoilProbe(wet, 1.0, Rhizosphere(), climate["wet_soil_water"], wet),
+        bucket=Bucket(probed=inputs.soil["probed"]),
+        column=_column(inputs, xp) if design.soil_column else None,
+        growth=Growth(last_day_length=climate["last_day_length"]) if grows else None,
+    )
+
+
+def _column(inputs: SiteInputs, xp: Any) -> Soil:
+    stated = inputs.sizes["soil_depth"]
+    depth = xp.where(stated > 0, xp.minimum(stated, defaults.DEEPEST_COLUMN), defaults.COLUMN_DEPTH)
+    return Soil(depth, layers=5, stretch=5.0, initial_potential=-0.01, law=inputs.soil["law"])
+
+
+def _spread(each: Parameter, traits: dict[str, _Trait], inputs: SiteInputs, xp: Any) -> Any:
+    declared, habit = each.declaration, inputs.trait_spreads["evergreen"]
+    if declared.trait:
+        scale = 1.0 if declared.logarithmic else xp.abs(on_host(each.value)).mean()
+        return traits[declared.trait].spread * scale
+    if ".leaves." in each.name:  # an evergreen's leaf fall is held where it is
+        own = habit if each.name.endswith(".evergreen") else declared.spread
+        return xp.where(habit > defaults.HELD, own, defaults.HELD)
+    if declared.slow:
+        ends = np.array(defaults.SLOW_DAYS), np.array(defaults.SLOW_SHARES)
+        return declared.spread * xp.interp(inputs.climate["days"], *ends)
+    return declared.spread

@@ -1,0 +1,65 @@
+"""Every tuned constant of a site's tree and its probes, with its source or the test that chose it.
+
+"Skill" marks those chosen on the sap-flow tests of `benchmarks/skill.py`, and "drought" those
+chosen on `benchmarks/drought.py`. The priors' spreads are declared with their parameters.
+"""
+
+from typing import Any
+
+# From traits to a tree
+SUPPLY = 1.4e-5  # kg s-1 to a m² of leaf, at the potential that half shuts its stomata. Skill
+CLOSURE = 0.75  # that potential, over the one of turgor loss. Drought
+CLOSURE_SPREAD = 0.15  # of the logarithm of that ratio
+STORAGE_HEIGHT = 15.0  # m. In SAPFLUXNET's fits, the storage time goes with √(height/this)
+STORE_CONDUCTANCE = 30.0  # over the roots', so that the store follows the xylem within minutes
+LEAF_CONDUCTANCE = 4.0  # over the roots', which leaves a fifth of the resistance to the leaves
+PREDAWN_LAG = 0.15  # MPa that leaves stay below the soil overnight (Donovan et al. 2001)
+SHRINKAGE = 0.5  # mm MPa-1 for each m of diameter, as at Lötschental
+WET_CROWN = 0.3  # mm of rain that stops transpiration. Skill
+SENSOR_HEIGHT = 1.3  # m: breast height
+ROOT_SHARE = 0.6  # of the resistance of a tree with a stem; leaves and stem start with 20% each
+STEM_VOLUME = 520.0  # litres in a stem of the default taper, for each m of height and m² at its foot
+WIDENING = 4.0  # the trunk's conductivity over that of the branches
+
+# Corrections to published traits. Cutting long vessels makes a curve too flat and too near zero.
+WHOLE_TREE = 0.6  # its leaves per sapwood, over those of a branch. Skill
+SAFETY = 1.3  # the least P50, over the potential of turgor loss. Drought
+FLATTEST = 3.0  # the least Weibull's shape. Drought
+
+# Leaves: the share that stays through the winter, and its spread
+HELD = 1e-4  # a spread that holds a parameter where it is
+HABITS = {"evergreen": (1.0, HELD), "deciduous": (0.03, 0.02), "unknown": (0.8, 0.3)}
+AUTUMN = 15.0  # T/2 + L, below which a record can show whether leaves fall. Skill
+AUTUMN_SHARES = (0.05, 0.15)  # of a record below that, over which an unknown habit comes into doubt
+#: A term that acts over months gets this share of its spread, in records of so many days. Skill
+SLOW_DAYS, SLOW_SHARES = (75.0, 250.0), (0.25, 1.0)
+
+# Soil
+WET_SOIL = -0.07  # MPa where nothing is known, and at a probe's 90th percentile. Skill
+PROBED = 0.5  # weight of a moisture probe beside the store that rain fills. Skill
+ROOT_REACH = 2.6  # depth that roots draw from, over the least that they need. Drought
+STORE_SPREAD = 0.5  # of the logarithm of the available water, beside that of the roots' depth
+SHALLOWEST = 0.6  # m. A site's metadata often give the depth of a pit, below which roots go on
+COLUMN_DEPTH, DEEPEST_COLUMN = 1.2, 2.5  # m of soil under a whole tree: by default, and at most
+#: mm of available water in a metre of soil: the middle of the ranges in FAO-56, table 19, and for
+#: the three textures that it lacks, Rawls et al. (1982).
+WATER_HOLDING: dict[Any, float] = {
+    **{None: 150, "sand": 80, "loamy sand": 90, "sandy loam": 130, "loam": 155, "silt loam": 160},
+    **{"silt": 180, "silty clay loam": 155, "silty clay": 160, "clay": 160},
+    **{"sandy clay loam": 107, "clay loam": 121, "sandy clay": 100},
+}
+
+# Sensors
+HUBER = 2.0  # standard deviations beyond which an error counts linearly
+SPIN_UP = 12.0  # hours that a fit leaves out while the stores settle
+CHAMBER_NOISE, FEW_POTENTIALS = 0.2, 30  # MPa, for so few readings as cannot tell their own noise
+PROBE_SPREAD = 0.3  # of the logarithm of the gain of a probe that no fit has seen
+PROBE_NOISE = 0.05  # of its readings, over the peak flow
+DRIFT_SIZES = (0.3, 0.03)  # of a probe's gain, and of its zero over the peak flow. Skill
+DRIFT_DAYS = (100.0, 30.0)  # in which each is forgotten e-fold. Skill
+NOISE_HOURS = 15.0  # of readings that tell as much about the drift as one independent one. Skill
+SMALLEST_JUMP, JUMP_DAYS = 1.5, 8  # a new probe's ratio of gains, and the days that must show it
+
+# Days
+SHUT = 0.12  # share of the stomata's opening that is left when they count as shut, as in SurEau
+MIDDAY = 13.0  # solar hour

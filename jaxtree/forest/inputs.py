@@ -1,0 +1,173 @@
+"""A tree and its site as arrays, and many of them as one batch."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Scalar
+
+from jaxtree.declare import as_float, is_traced
+from jaxtree.errors import InputError
+from jaxtree.forcing.forcing import Forcing
+from jaxtree.forcing.signals import Series, Steps, on_host
+from jaxtree.forest.sensors import Readings
+from jaxtree.physics.history import FEWEST_DAYS
+from jaxtree.physics.weather import KNOWN
+from jaxtree.variables import DRIVERS
+
+#: What holds the place of each driver that a site may lack.
+PLACEHOLDERS = {
+    **{name: DRIVERS[name].default for name in ("air_temperature", "wind", "pressure", "rain")},
+    **{"soil_water": 0.25, "soil_potential": 0.0, "day_length": 14.0, "leaf_area_index": 1.0},
+}
+
+
+class Design(NamedTuple):
+    """The choices that decide a tree's structure. The sites of a batch must share them.
+
+    Attributes:
+        soil_column: a whole tree's soil is simulated layer by layer, and not measured.
+    """
+
+    model: str = "rc"
+    stomata: str = "jarvis"
+    evaporation: str = "leaf-energy-balance"
+    seasons: bool = True
+    soil_column: bool = False
+
+
+class SiteInputs(eqx.Module):
+    """One tree and its site, as a pytree of floating-point arrays. `site_inputs` makes it.
+
+    Every site has the same keys, so any of them stack. Change a value with `equinox.tree_at` or
+    `dataclasses.replace`.
+
+    Attributes:
+        weather: each driver's mean over each row, in its unit. Rain is in mm h⁻¹.
+        known: for each driver that a site may lack, 1 if it was measured and else 0.
+        steps: how many steps are real, and not padding.
+        traits, trait_spreads: the values that the tree is built from, and their uncertainty. They
+            are those of `species`, and `evergreen`, the share of the leaves that stays in winter.
+        sizes: in m and m², or 0 where they are unknown.
+        soil: its `water_holding` in mm m⁻¹, its `law`, and the weight of a probe, `probed`.
+        climate: the means of the weather that some priors refer to.
+        lessons: what the fits of other sites say of a tree of this type.
+        readings: each sensor's, by name.
+        step: its length in hours.
+        rows_per_step: of `weather`, which is more than 1 for steps of over an hour.
+        design: the kind of model and its laws.
+
+    Example:
+        >>> inputs = jt.site_inputs(season)
+        >>> inputs.weather["vpd"].shape == (len(season.weather),)
+        True
+    """
+
+    weather: dict[str, Float[Array, " rows"]]
+    known: dict[str, Scalar]
+    steps: Scalar
+    traits: dict[str, Scalar]
+    trait_spreads: dict[str, Scalar]
+    sizes: dict[str, Scalar]
+    soil: dict[str, Any]
+    climate: dict[str, Scalar]
+    lessons: dict[str, Any]
+    readings: dict[str, Readings]
+    step: float = eqx.field(static=True)
+    rows_per_step: int = eqx.field(static=True)
+    design: Design = eqx.field(static=True)
+
+    @property
+    def rows(self) -> int:
+        return self.weather["vpd"].shape[-1]
+
+    @property
+    def mask(self) -> Bool[Array, "*sites steps"]:
+        """True for each step that is real."""
+        return jnp.arange(self.rows // self.rows_per_step) < self.steps[..., None]
+
+    def forcing(self) -> Forcing:
+        """The weather as `simulate` takes it."""
+        return forcing_of(self.weather, self.known, self.step / self.rows_per_step)
+
+
+def forcing_of(
+    weather: Mapping[str, Any], known: Mapping[str, Any], row: float, start: str | None = None
+) -> Forcing:
+    """Rows of `row` hours as forcing. A placeholder is left out, unless `known` is traced."""
+    edges, drivers = row * np.arange(len(weather["vpd"]) + 1), {}
+    for name, values in weather.items():
+        if is_traced(flag := known.get(name, 1.0)):
+            drivers[KNOWN + name] = flag
+        elif not flag and name not in ("air_temperature", "wind", "pressure"):
+            continue  # those three stay, so that more sites share a compiled program
+        if DRIVERS[name].course in ("line", "trend"):
+            drivers[name] = Series.from_means(edges, values)
+        else:
+            # The solver steps to every change, and needs no stop within a dry spell.
+            changes = np.ones(len(values)) if is_traced(values) else np.diff(values, prepend=np.nan)
+            needed = np.flatnonzero(changes)
+            drivers[name] = Steps(edges[needed], on_host(values)[needed], hold=True)
+    return Forcing(start=start, extra=drivers, optional=drivers)
+
+
+def stack_sites(sites: Sequence[SiteInputs]) -> SiteInputs:
+    """Many trees' inputs as one, with a leading axis on every array, for `jax.vmap`.
+
+    Their lengths, drivers, sensors and species may differ. Short records are padded, and `mask`
+    tells which steps are real. A sensor that a site lacks has no readings that count.
+
+    Args:
+        sites: from `site_inputs`, with one step and one kind of model.
+
+    Returns:
+        The batch.
+
+    Raises:
+        InputError: if the sites differ in their step, their model or its laws.
+
+    Example:
+        >>> batch = jt.stack_sites([jt.site_inputs(season, tree) for tree in season.trees])
+        >>> jax.vmap(jt.site_model)(batch).leaf_area.shape
+        (2,)
+    """
+    sites = [] if isinstance(sites, SiteInputs) else list(sites)
+    if not sites or not all(isinstance(x, SiteInputs) and not x.steps.ndim for x in sites):
+        raise InputError("stack_sites takes a list of what site_inputs returns.")
+    forms = [(x.step, x.rows_per_step, x.design, sorted(x.weather)) for x in sites]
+    for number, form in enumerate(forms):
+        if differing := [(a, b) for a, b in zip(forms[0], form, strict=True) if a != b]:
+            raise InputError(
+                f"Site 0 has {differing[0][0]} and site {number} has {differing[0][1]}. Read them "
+                "with one step=, and give site_inputs the same model and laws."
+            )
+    rows = max(site.rows for site in sites)
+    by_length = sorted((x for site in sites for x in site.readings.items()), key=_length)
+    longest = dict(by_length)
+    return jax.tree.map(lambda *x: as_float(np.stack(x)), *(_padded(x, rows, longest) for x in sites))
+
+
+def _length(named: tuple[str, Readings]) -> int:
+    return len(named[1].values)
+
+
+def _padded(site: SiteInputs, rows: int, longest: Mapping[str, Readings]) -> SiteInputs:
+    """Beyond its end the weather goes on as the seasonal laws take it to for a lone site."""
+    day = max(round(24 * site.rows_per_step / site.step), 1)
+    index = np.arange(-(-site.rows // day) * day)
+    index = np.where(index < site.rows, index, index - day).clip(0, site.rows - 1)
+    index = np.resize(index, max(len(index), FEWEST_DAYS * day))
+    index = np.append(index, np.resize(index[-day:], rows))[:rows]
+    index[site.rows : site.rows + 1] = site.rows - 1  # which the last half of a row leads up to
+    readings = {
+        name: site.readings[name].padded(len(like.values))
+        if name in site.readings
+        else dataclasses.replace(like, used=np.zeros(len(like.used)))
+        for name, like in longest.items()
+    }
+    weather = {name: np.asarray(values)[index] for name, values in site.weather.items()}
+    return dataclasses.replace(site, weather=weather, readings=readings)

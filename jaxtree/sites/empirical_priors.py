@@ -1,0 +1,62 @@
+"""What other sites teach of a tree: its traits as a run takes them, and where its fit may end.
+
+`empirical_priors.json` is written by `tools/learn_priors.py`. For each plant type it moves the
+start of a fit to where fits end on average, with their spread. A regression gives the flow's level.
+"""
+
+import functools
+import json
+from collections.abc import Mapping
+from importlib import resources
+from typing import Any
+
+import numpy as np
+
+from jaxtree.declare import find
+from jaxtree.forest import defaults
+from jaxtree.forest.build import empirical_prior
+from jaxtree.forest.inputs import SiteInputs
+from jaxtree.inference.posterior import SIZE, Posterior
+from jaxtree.inference.space import GAIN
+from jaxtree.sites.species import GIVEN, Species, Trait
+
+Lessons = Mapping[str, Any]
+
+
+@functools.cache
+def shipped() -> Lessons:
+    file = resources.files(__package__).joinpath("empirical_priors.json")
+    return json.loads(file.read_text("utf-8"))
+
+
+def lessons_for(kind: Species, lessons: Lessons) -> dict[str, Any]:
+    """Those of its plant type, as `SiteInputs` holds them."""
+    level = dict.fromkeys(("constant", "conifer", "leaves_per_sapwood"), 0.0) | lessons["level"]
+    return {
+        "shifts": {name: np.array(x) for name, x in lessons["types"][kind.type].items()},
+        "conifer": {"conifer": 0.5, "broadleaf": -0.5}.get(kind.type, 0.0),
+        "level": level,
+        "level_spread": lessons["level_spread"],
+    }
+
+
+def whole_tree_traits(kind: Species) -> dict[str, Trait]:
+    """The table's traits, which are mostly those of cut branches, corrected. A user's own stand."""
+    found = kind.traits
+    p50, shape, leaves = found["p50"], found["loss_shape"], found["leaves_per_sapwood"]
+    corrected = {
+        "p50": p50._replace(value=min(p50.value, defaults.SAFETY * kind["turgor_loss"])),
+        "loss_shape": Trait(max(shape.value, defaults.FLATTEST), shape.spread / 2, shape.source),
+        "leaves_per_sapwood": leaves._replace(value=defaults.WHOLE_TREE * leaves.value),
+    }
+    return {name: x if x.source == GIVEN else corrected.get(name, x) for name, x in found.items()}
+
+
+def unfitted(inputs: SiteInputs) -> Posterior:
+    """What is known of a tree without sensors."""
+    model, spreads = empirical_prior(inputs)
+    idle = {"probe.clock_offset", *(n for n, x in spreads.items() if x <= defaults.HELD)}
+    for driver in (name for name in ("soil_water", "soil_potential") if not inputs.known[name]):
+        idle |= {n for n in spreads if find(model, n).declaration.fitted_to == (driver,)}
+    level = {GAIN if inputs.sizes["leaf_area"] else SIZE: inputs.lessons["level_spread"]}
+    return Posterior.around(model, {n: x for n, x in spreads.items() if n not in idle} | level)

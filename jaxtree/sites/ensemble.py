@@ -1,0 +1,143 @@
+"""Many draws of one tree through a season, in one compiled program."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array
+
+from jaxtree.data.prepare.drivers import HOUR, solar_start
+from jaxtree.declare import find, parameters, set_parameters
+from jaxtree.ensemble.devices import lanes_for, map_members
+from jaxtree.forcing.times import Clock, Hours
+from jaxtree.forest import days
+from jaxtree.forest.defaults import MIDDAY
+from jaxtree.inference.posterior import SIZE, Posterior
+from jaxtree.inference.space import GAIN
+from jaxtree.models.base import Model
+from jaxtree.models.parts.probe import gain_of
+from jaxtree.physics.sun import half_day
+from jaxtree.programs import program
+from jaxtree.sites.site_data import SiteData
+from jaxtree.solve.result import Result
+from jaxtree.solve.run import Settings, run
+from jaxtree.solve.schedule import Room, Schedule, levels, padded
+
+MEMBERS, _LANES = 32, 16
+_TOLERANCE = 0.02  # far less than the spread between members
+
+Members = dict[str, np.ndarray]
+
+
+class Ledger(NamedTuple):
+    """One run's running totals of transpiration and uptake, and where its water ended, in kg."""
+
+    hours: Hours
+    transpired: np.ndarray
+    taken_up: np.ndarray
+    ends: dict[str, float]
+
+
+def ledger_of(result: Result) -> Ledger:
+    """On the scale of the model's probe."""
+    totals, names = result.totals, sum(result.model.boundary(), ())
+    ends = {name: totals[name] for name in names if name in totals}
+    ends |= {name: result.series[name] for name in ("storage_change", "balance_error")}
+    water = totals["transpiration"], totals["uptake"], {name: x[-1] for name, x in ends.items()}
+    return Ledger(result.hours, *jax.tree.map(lambda x: gain_of(result.model) * x, water))  # type: ignore[arg-type]
+
+
+class Runs(NamedTuple):
+    """Each member's sap flow in each step, its days and its years; and the first one's ledger.
+
+    A member is NaN from where its run fails.
+    """
+
+    flow: np.ndarray
+    daily: Members
+    yearly: Members
+    ledger: Ledger
+
+
+class Ensemble:
+    """A season's weather and its whole local solar days, through which trees are run."""
+
+    def __init__(self, data: SiteData):
+        self.data, self.forcing = data, data.forcing()
+        self.hours, start = data.row * np.arange(len(data.rows) + 1), solar_start(data.season)
+        # A day may lack half an hour, so that a window in UTC near Greenwich loses none.
+        first = (start - HOUR / 2).ceil("D")
+        count = max(int((self.hours[-1] + 0.5 - (first - start) / HOUR) // 24), 0)
+        self.dates = pd.date_range(first, periods=count, freq="D")
+        self.midnights = (first - start) / HOUR + 24 * np.arange(count + 1)
+        self.years, firsts = np.unique(self.dates.year, return_index=True)
+        self.new_years = np.append(firsts, count)
+
+    @property
+    def first_rows(self) -> np.ndarray:
+        """The row of the weather with which each day begins, and the one after the last."""
+        return np.floor(self.midnights / self.data.row + 0.5).clip(0, len(self.hours) - 1).astype(int)
+
+    def of_draws(self, posterior: Posterior, seed: int) -> Runs:
+        """The most likely tree, and then draws."""
+        drawn = posterior.draws(MEMBERS, seed)
+        gain, size = (drawn.pop(name, np.ones(MEMBERS))[:, None] for name in (GAIN, SIZE))
+        values = _scalars([posterior.model] * MEMBERS)
+        values |= {find(posterior.model, name).name: x for name, x in drawn.items()}
+        found = self._run(posterior.model, values)
+        factors = {"sap_flow_kg": gain * size, "transpiration_mm": gain}
+        daily, yearly = ({n: factors.get(n, 1) * x for n, x in each.items()} for each in found[1:3])  # type: ignore[union-attr]
+        return Runs(gain * size * found.flow, daily, yearly, found.ledger)
+
+    def of_variants(self, models: Sequence[Model]) -> Runs:
+        """Models that differ only in their parameters' values."""
+        return self._run(models[0], _scalars(models))
+
+    def _run(self, model: Model, values: Mapping[str, np.ndarray]) -> Runs:
+        settings, room = Settings(tolerance=_TOLERANCE, lean=True), Room(levels(model) * _LANES)
+        schedule, settings = settings.scheduled(model, self.forcing, Clock(self.hours), room)
+        shared = model, schedule, settings, self._calendar(len(schedule.hours))
+        with jax.debug_nans(False):
+            found = map_members(_runs, values, *shared, lanes=lanes_for(MEMBERS, _LANES))
+        rows, (lost, gained, ends) = len(self.hours), jax.tree.map(lambda x: x[0], found.ledger[1:])
+        return Runs(
+            found.flow[:, : rows - 1].reshape(len(found.flow), -1, self.data.rows_per_step).mean(2, float),
+            {name: x[:, : len(self.dates)] for name, x in found.daily.items()},
+            {name: x[:, : len(self.years)] for name, x in found.yearly.items()},
+            Ledger(self.hours, lost[:rows], gained[:rows], jax.tree.map(float, ends)),
+        )
+
+    def _calendar(self, outputs: int) -> days.Calendar:
+        """Padded as the `outputs` are, so that records of many lengths share a program."""
+        row, starts = self.data.row, self.midnights
+        most = int(outputs * row // 24) + 2
+        numbers = np.append(self.dates.day_of_year, 1)
+        predawn = np.clip(11.5 - half_day(numbers, self.data.latitude or 0.0), 2, 8)
+        times = (padded((starts + hour) / row, most) for hour in (predawn, MIDDAY))
+        new_years = padded(self.new_years, most // 365 + 3)
+        return days.Calendar(row, padded(self.first_rows, most + 1), *times, new_years)  # type: ignore[call-arg]
+
+
+def _scalars(models: Sequence[Model]) -> Members:
+    """Every scalar parameter has a value for each member, so one program serves any draws."""
+    every = [parameters(model) for model in models]
+    names = (name for name, found in every[0].items() if not found.value.ndim)
+    return {name: np.array([own[name].value for own in every]) for name in names}
+
+
+@program
+def _runs(
+    values: dict[str, Array], model: Model, schedule: Schedule, settings: Settings, calendar: days.Calendar
+) -> Runs:
+    def one(values: dict[str, Array]) -> Runs:
+        own = set_parameters(model, values)
+        result = dataclasses.replace(run(own, schedule, None, None, settings)[0], model=own)
+        daily, flow = days.daily(result, calendar), result.mean("sap_flow").astype(jnp.float32)
+        return Runs(flow, daily, days.yearly(daily, calendar), ledger_of(result))  # type: ignore[arg-type]
+
+    found = jax.vmap(one)(values)
+    return found._replace(ledger=jax.tree.map(lambda x: x[:1], found.ledger))

@@ -1,0 +1,209 @@
+"""What a site's fit is to do: which trees, to which readings, with which parameters free."""
+
+import dataclasses
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxtree.data.prepare.drivers import HOUR
+from jaxtree.data.quantities import SOIL_KINDS
+from jaxtree.declare import find, informed_by, set_parameters
+from jaxtree.errors import InputError, unknown
+from jaxtree.forest.build import Prior, trait_prior
+from jaxtree.forest.defaults import HELD
+from jaxtree.forest.inputs import SiteInputs
+from jaxtree.inference.drift import replacements
+from jaxtree.inference.fit import Fit, fit
+from jaxtree.inference.observed import Observed
+from jaxtree.inference.posterior import Posterior
+from jaxtree.inference.space import CLOCK_OFFSET, GAIN, Bounds, Free, as_names
+from jaxtree.sites.channels import UNITS, Channel, channels, probe_faults, why_unused
+from jaxtree.sites.inputs import inputs_of
+from jaxtree.sites.probes import Jumps, ProbedFit, levels
+from jaxtree.sites.site_data import SiteData, chosen_trees, main_flow
+
+_PRECISION = 0.05
+_FEWEST_VALUES = 24
+
+
+class FitPlan:
+    """The arguments of `fit_season`, checked and worked out. `skipped` has each cause by tree."""
+
+    def __init__(
+        self,
+        data: SiteData,
+        trees: Sequence[str] | None,
+        values: Mapping[str, float] | None,
+        free: Free,
+        fixed: Iterable[str],
+        unfitted: Iterable[str],
+        options: Mapping[str, Any],
+    ):
+        self.data, self.unfitted, self.fixed = data, {*as_names(unfitted)}, {*as_names(fixed)}
+        for kind in self.unfitted - (UNITS.keys() - {"sap_flow"}):
+            raise unknown("sensor", kind, UNITS.keys() - {"sap_flow"})
+        self.values = dict(values or {})
+        if self.values.pop(GAIN, 1) != 1:
+            raise InputError(f"{GAIN} can only be fixed at 1. Give the right sapwood or leaf area.")
+        self.ids, self.skipped = _usable_trees(data, trees, options["spin_up"])
+        self.channels: list[Channel] = channels(data, self.ids)
+        self.inputs: dict[str, SiteInputs] = {tree: inputs_of(data, tree) for tree in self.ids}
+        self.priors = {tree: self._prior(inputs) for tree, inputs in self.inputs.items()}
+        self.free = self._free(free, options.get("shared", ()))
+        clock = options["clock_offset"] and self.step is not None
+        self.options = {"precision": _PRECISION, **options, "clock_offset": clock}
+
+    @property
+    def step(self) -> float | None:
+        """In hours, if the trees have sap flow at every step."""
+        return self.data.season.step / HOUR if self.channels[0].is_main else None
+
+    @property
+    def observations(self) -> list[Observed]:
+        first, *others = (each.observed(not each.is_of(self.unfitted)) for each in self.channels)
+        return [dataclasses.replace(first, gain=False) if GAIN in self.fixed else first, *others]
+
+    @property
+    def fitted_channels(self) -> list[Channel]:
+        pairs = zip(self.channels, self.observations, strict=True)
+        return [channel for channel, seen in pairs if np.isfinite(seen.values).any()]
+
+    def search(self) -> dict[str, tuple[Fit, Jumps]]:
+        """Fit, and if any probe's gain jumps, fit again with its readings on the last one's scale."""
+        flow, *others = self.observations
+        fits = self._fit([flow, *others])
+        jumps = [*map(self._jumps, self.ids, fits, flow.values)]
+        if any(jumps):
+            scaled = flow.values * [levels(own, flow.size) for own in jumps]
+            fits = self._fit([dataclasses.replace(flow, values=scaled), *others])
+        return dict(zip(self.ids, zip(fits, jumps, strict=True), strict=True))
+
+    def concluded(self, tree: str, found: Fit, jumps: Jumps) -> ProbedFit:
+        """Without the estimates that were held, such as those of an evergreen's leaf fall."""
+        assert found.setup is not None
+        kept = [name not in self._held(tree) for name in found.estimates]
+        estimates = {n: x for n, x in found.estimates.items() if n not in self._held(tree)}
+        shown = dataclasses.replace(found, estimates=estimates, correlation=found.correlation[kept][:, kept])
+        return ProbedFit.of(shown, found.setup, jumps, self.step).with_probe()
+
+    def posterior(self, tree: str, found: ProbedFit) -> Posterior:
+        """Traits, and what only the leaves' potential shows, keep their priors unless fitted.
+
+        What the user gave is certain.
+        """
+        (start, spreads), fitted = self.priors[tree], found.setup.posterior
+        given = {find(start, name).name for name in (self.fixed - {GAIN}) | self.values.keys()}
+        declared = {name: find(start, name).declaration for name in spreads.keys() - given}
+        doubted = [n for n, x in declared.items() if x.trait or x.fitted_to == ("psi_leaf",)]
+        gains = {n for n in fitted.space.names if n.startswith(GAIN)} - {GAIN * found.scales_flows}
+        fitted = fitted.without({CLOCK_OFFSET, *gains, *self._held(tree)})
+        known = fitted.beside(Posterior.around(start, {n: spreads[n] for n in sorted(doubted)}))
+        return dataclasses.replace(known, model=found.fit.model)
+
+    def inputs_as_fitted(self, tree: str, found: ProbedFit) -> SiteInputs:
+        """With the readings and their weights as the search last had them."""
+        known = (dataclasses.replace(x, noise_known=np.ones(())) for x in found.setup.sensors)
+        readings = dict(zip((each.name for each in self.channels), known, strict=True))
+        return dataclasses.replace(self.inputs[tree], readings=readings)
+
+    def _prior(self, inputs: SiteInputs) -> Prior:
+        # If any tree has a dendrometer, all have the law for it, so that one program runs all.
+        readings = {each.name: each.blank.readings() for each in self.channels}
+        model, spreads = trait_prior(dataclasses.replace(inputs, readings=readings))
+        return Prior(set_parameters(model, self.values), {n: float(x) for n, x in spreads.items()})
+
+    def _held(self, tree: str) -> set[str]:
+        return {name for name, spread in self.priors[tree].spreads.items() if spread <= HELD}
+
+    def _informed(self) -> list[str]:
+        """The parameters that this weather and these kinds of sensor can inform."""
+        data, model = self.data, self.priors[self.ids[0]].model
+        evidence = {x for each in self.fitted_channels for x in (each.kind, each.blank.output)}
+        evidence |= {"sap_flow", data.soil_probe or "", *data.drivers.keys() - SOIL_KINDS}
+        if data.probe_weight < 1:
+            evidence.add("simulated_soil" if data.design.soil_column else "bucket")
+        held = set.intersection(*map(self._held, self.ids))
+        replaced = ("seasons.leaves.", "seasons.drought.") * data.has("leaf_area_index")
+        found = informed_by(model, evidence)
+        return [n for n in found if n not in held and not any(part in n for part in replaced)]
+
+    def _free(self, more: Free, shared: Collection[str]) -> dict[str, Bounds | None]:
+        model = self.priors[self.ids[0]].model
+        added = dict(more) if isinstance(more, Mapping) else dict.fromkeys(as_names(more))
+        usual = [*self._informed(), *(name for name in as_names(shared) if name != CLOCK_OFFSET)]
+        chosen = {find(model, n).name: bounds for n, bounds in (dict.fromkeys(usual) | added).items()}
+        for name in self.fixed - {GAIN}:
+            if find(model, name).name in {find(model, other).name for other in added}:
+                raise InputError(f"{name} is both freed and fixed. Choose one.")
+            chosen.pop(find(model, name).name, None)
+        if named := [n for n in (*chosen, *self.values) if find(model, n).name.startswith("probe.")]:
+            raise InputError(
+                f"{named[0]} follows from the readings. Use --fix probe_gain or --no-clock-offset."
+            )
+        return chosen
+
+    def _fit(self, observations: list[Observed]) -> list[Fit]:
+        spreads, loggers = [], None
+        for prior in self.priors.values():
+            own = {name: x for name, x in prior.spreads.items() if name in self.free}
+            if self.options["clock_offset"]:
+                own[CLOCK_OFFSET] = prior.spreads["probe.clock_offset"]
+                loggers = [self.data.season.loggers.get(tree, tree) for tree in self.ids]
+            flat = "prior_width" in self.options
+            spreads.append({name: x for name, x in own.items() if x <= HELD or not flat})
+        options = {"free": self.free, "prior_spread": spreads, "clocks": loggers, **self.options}
+        return fit([x.model for x in self.priors.values()], self.data.forcing(), observations, **options)
+
+    def _jumps(self, tree: str, found: Fit, readings: np.ndarray) -> Jumps:
+        if found.failure or self.step is None:
+            return {}
+        season, held_out = self.data.season, self.channels[0].held_out
+        others = (main_flow(season.sensors, other) for other in season.trees if other != tree)
+        neighbours = [np.where(held_out, np.nan, x.values) for x in others if x is not None]
+        return replacements(readings, found.predictions[0].simulated, self.step, neighbours)
+
+
+def _usable_trees(
+    data: SiteData, wanted: Sequence[str] | None, spin_up: float
+) -> tuple[list[str], dict[str, str]]:
+    """The trees that have enough sap flow to train on, and why the others are skipped."""
+    season, ids = data.season, chosen_trees(data.season, wanted)
+    observed = [s for s in season.sensors if s.kind not in SOIL_KINDS]
+    if not season.trees or not observed:
+        raise InputError(
+            "Found no sap flow, transpiration, potentials or diameters to fit. Add their file, or "
+            "name a column with --column sap_flow=NAME, or --column granier=NAME for a raw signal. "
+            "Without any, use `jaxtree predict`."
+        )
+    if not any(main_flow(observed, tree) for tree in season.trees):
+        if all(why_unused(data, sensor) for sensor in observed):
+            raise InputError(f"Cannot fit {observed[0].column}: {why_unused(data, observed[0])}.")
+        return ids, {}
+    skipped = {tree: cause for tree in ids if (cause := _why_skipped(data, tree, spin_up))}
+    if len(skipped) == len(ids):
+        raise InputError(
+            f"No tree can be fitted. {' '.join(skipped_trees(skipped))} Choose another --start and "
+            "--end, or a smaller --holdout."
+        )
+    return [tree for tree in ids if tree not in skipped], skipped
+
+
+def _why_skipped(data: SiteData, tree: str, spin_up: float) -> str | None:
+    season, steps = data.season, data.training_steps
+    sensor = main_flow(season.sensors, tree)
+    if sensor is None or np.isnan(measured := sensor.values.to_numpy(float)[:steps]).all():
+        return "no sap flow in the training period"
+    if not np.nanpercentile(np.abs(measured), 97) > 0 or np.nanstd(measured) == 0:
+        return "sap flow that does not vary"
+    hidden = season.filled.to_numpy()[:steps] | (np.arange(steps) * (season.step / HOUR) < spin_up)
+    if np.sum(np.isfinite(measured) & ~hidden & (probe_faults(data, measured) == "")) < _FEWEST_VALUES:
+        return f"fewer than {_FEWEST_VALUES} usable values in the training period"
+    return None
+
+
+def skipped_trees(skipped: Mapping[str, str]) -> list[str]:
+    return [
+        f"Skipped for {cause}: {', '.join(tree for tree in skipped if skipped[tree] == cause)}."
+        for cause in dict.fromkeys(skipped.values())
+    ]

@@ -1,0 +1,205 @@
+"""`SiteData`: a season, with the user's choices of how to read it as a model's inputs."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxtree.data.prepare.drivers import HOUR, day_lengths, latitude
+from jaxtree.data.record import Season, Sensor, Site, TreeSize
+from jaxtree.errors import InputError, unknown, warn
+from jaxtree.forcing.forcing import Forcing
+from jaxtree.forest import defaults
+from jaxtree.forest.inputs import PLACEHOLDERS, Design, forcing_of
+from jaxtree.forest.recipes import Recipe, named_recipe
+from jaxtree.inference.space import as_names
+from jaxtree.models.parts.allometry import Size, require_positive
+from jaxtree.physics.sun import half_day
+from jaxtree.sites.empirical_priors import whole_tree_traits
+from jaxtree.sites.species import Species, species
+from jaxtree.variables import DRIVERS
+
+OWN_SIZES = ("height", "diameter", "sapwood_area", "leaf_area")
+_SOIL_DRIVERS = ("soil_potential", "soil_water")
+
+
+def chosen_trees(season: Season, wanted: Sequence[str] | None) -> list[str]:
+    ids = list(dict.fromkeys(map(str, as_names(wanted or season.trees))))
+    for tree in ids:
+        if tree not in season.trees:
+            raise unknown("tree", tree, season.trees)
+    return ids
+
+
+def main_flow(sensors: Sequence[Sensor], tree: str) -> Sensor | None:
+    """A tree's lowest sap-flow sensor that has values at the season's own steps."""
+    own = [s for s in sensors if s.kind == "sap_flow" and s.tree == tree and s.step is None]
+    return min(own, key=lambda s: (s.values.isna().all(), s.position or 0.0), default=None)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class SiteData:
+    """A season, and the arguments of `site_inputs` that all its trees share."""
+
+    season: Season
+    model: str = "rc"
+    holdout: float = 0.0
+    stomata: str = "jarvis"
+    evaporation: str = "leaf-energy-balance"
+    leaves: str | None = None
+    soil: str | None = None
+    traits: Any = None
+    _species: dict[str | None, Species] = dataclasses.field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.season, Season):
+            raise InputError("Give a Season, which read_season(paths) returns.")
+        if not 0 <= self.holdout < 1:
+            raise InputError(f"The holdout is a share from 0 up to 1, such as 0.4, not {self.holdout:g}.")
+        if self.soil not in (None, "measured", "simulated"):
+            raise unknown("soil", self.soil, ("measured", "simulated"))
+        if self.leaves not in (None, *defaults.HABITS, "fixed"):
+            raise unknown("kind of leaves", str(self.leaves), (*defaults.HABITS, "fixed"))
+        named_recipe(self.model)
+        for name in (name for name in ("vpd", "par") if not self.has(name)):
+            raise InputError(
+                f"The weather has no {DRIVERS[name].column}, nor anything to derive it from. "
+                f"Add a file that has it, or name its column with --column {name}=NAME."
+            )
+        if self.soil == "simulated" and not self.has("rain"):
+            raise InputError("A simulated soil needs a record of rain.")
+        if self.soil == "measured" and not self.soil_probe:
+            warn("A measured soil was asked for, but no soil moisture or potential was found.")
+
+    def has(self, driver: str) -> bool:
+        return DRIVERS[driver].column in self.season.weather
+
+    @property
+    def recipe(self) -> Recipe:
+        return named_recipe(self.model)
+
+    @property
+    def design(self) -> Design:
+        column = self.recipe.has_column and self.probe_weight < 1
+        return Design(self.model, self.stomata, self.evaporation, self.leaves != "fixed", column)
+
+    @property
+    def training_steps(self) -> int:
+        return round(len(self.season.weather) * (1 - self.holdout))
+
+    @property
+    def training_days(self) -> float:
+        return self.training_steps * (self.season.step / HOUR) / 24
+
+    def training(self, driver: str) -> np.ndarray:
+        return self.season.weather[DRIVERS[driver].column].to_numpy()[: self.training_steps]
+
+    @functools.cached_property
+    def latitude(self) -> float | None:
+        return latitude(self.season)
+
+    @property
+    def soil_probe(self) -> str | None:
+        """The measured driver that the roots feel, if any."""
+        return next((x for x in _SOIL_DRIVERS if self.has(x) and self.soil != "simulated"), None)
+
+    @property
+    def probe_weight(self) -> float:
+        """How far the roots feel a measured or constant soil, and not one that rain fills."""
+        if not self.has("rain") or not self.soil_probe:
+            return float(not self.has("rain"))
+        beside = self.soil_probe == "soil_water" and not (self.soil or self.recipe.has_column)
+        return defaults.PROBED if beside else 1.0
+
+    @property
+    def soil_depth(self) -> float | None:
+        """As the user gave it. One from metadata is not taken to be very shallow."""
+        depth = self.season.site.soil_depth
+        return depth if not depth or "soil_depth" in self.season.options else max(depth, defaults.SHALLOWEST)
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        """The weather at its finest."""
+        return self.season.weather if self.season.hourly is None else self.season.hourly
+
+    @property
+    def rows_per_step(self) -> int:
+        return len(self.rows) // len(self.season.weather)
+
+    @property
+    def row(self) -> float:
+        """Its length in hours."""
+        return self.season.step / HOUR / self.rows_per_step
+
+    @functools.cached_property
+    def drivers(self) -> dict[str, np.ndarray]:
+        """Each that the model is to feel, row by row. Amounts become rates."""
+        idle = {"transpiration", *(_SOIL_DRIVERS if not self.soil_probe else ())}
+        found = {
+            name: self.rows[about.column].to_numpy(float) / (self.row if about.course == "amount" else 1)
+            for name, about in DRIVERS.items()
+            if about.column in self.rows and name not in idle
+        }
+        if "day_length" not in found and self.latitude is not None:
+            middles = self.row * (np.arange(len(self.rows)) + 0.5)
+            found["day_length"] = day_lengths(self.season, middles, self.latitude)
+        return found
+
+    def weather(self) -> tuple[dict[str, np.ndarray], dict[str, float]]:
+        """The `weather` and `known` of `SiteInputs`."""
+        blank = {name: np.full(len(self.rows), x) for name, x in PLACEHOLDERS.items()}
+        return blank | self.drivers, {name: float(name in self.drivers) for name in blank}
+
+    def forcing(self) -> Forcing:
+        return forcing_of(*self.weather(), self.row, self.season.start.isoformat())
+
+    def species(self, tree: TreeSize) -> Species:
+        if tree.species not in self._species:
+            self._species[tree.species] = species(tree.species, self.traits)
+        return self._species[tree.species]
+
+    def size(self, tree: TreeSize) -> Size:
+        """As a fit takes it."""
+        leaves = whole_tree_traits(self.species(tree))["leaves_per_sapwood"].value
+        return Size.completed(**stated_sizes(tree, self.season.site), leaves_per_sapwood=leaves)
+
+    @property
+    def has_winter(self) -> bool:
+        """Whether the weather can tell when leaves would fall."""
+        return "day_length" in self.drivers and self.has("air_temperature")
+
+    def habit(self, tree: TreeSize) -> str:
+        """A key of `defaults.HABITS`, or `"fixed"`."""
+        stated = self.leaves or habit_of(tree.leaf_habit or self.species(tree).leaves)
+        return stated if self.has_winter or stated == "fixed" else "evergreen"
+
+    def evergreen(self, tree: TreeSize) -> tuple[float, float]:
+        """The share of its leaves that stays in winter, and the spread of that.
+
+        A tree whose habit is unknown keeps them, as far as the training period cannot tell.
+        """
+        share, spread = defaults.HABITS.get(self.habit(tree), defaults.HABITS["evergreen"])
+        if self.habit(tree) != "unknown" or self.leaves:
+            return share, spread
+        days = self.season.weather.index.day_of_year.to_numpy()[: self.training_steps]
+        index = self.training("air_temperature") / 2 + 2 * half_day(days, self.latitude or 0.0)
+        doubt = np.interp(np.mean(index < defaults.AUTUMN), defaults.AUTUMN_SHARES, (0, 1))
+        return 1 + doubt * (share - 1), max(doubt * spread, defaults.HELD)
+
+
+def stated_sizes(tree: TreeSize, site: Site) -> dict[str, float]:
+    """The arguments of `Size.completed`."""
+    sizes = {name: getattr(tree, name) for name in OWN_SIZES}
+    sizes |= {"height": tree.height or site.stand_height, "leaf_area_index": site.leaf_area_index}
+    require_positive(**{name: value or None for name, value in sizes.items()})
+    return {name: value or 0.0 for name, value in sizes.items()}
+
+
+def habit_of(stated: str | None) -> str:
+    """From the metadata's or the species' own word for it."""
+    if stated is None:
+        return "unknown"
+    return "deciduous" if stated in ("cold deciduous", "deciduous") else "evergreen"

@@ -1,0 +1,76 @@
+"""What a prediction owes to each thing that it was given, found by changing that and running again."""
+
+import dataclasses
+from collections.abc import Iterable
+
+import numpy as np
+
+from jaxtree.data.wording import listing
+from jaxtree.declare import find, parameters, set_parameters
+from jaxtree.forest.build import site_model
+from jaxtree.forest.inputs import SiteInputs
+from jaxtree.models.base import Model
+from jaxtree.sites.ensemble import Ensemble, Runs
+
+#: The parameters that may set the soil's first state, each at its wettest and its driest.
+_STARTS = {"bucket.first_deficit": (0.0, 1.0), "soil.initial_potential": (-0.005, -1.5)}
+_NUDGE = 0.9
+_NOTICED = 0.1  # MPa
+
+
+def nudged_inputs(inputs: SiteInputs, names: Iterable[str]) -> dict[str, Model]:
+    """The site's model with each of these sizes or traits a little changed, if it has that."""
+    found = {}
+    for name in names:
+        changed = {
+            field: own | {name: _NUDGE * np.asarray(own[name])}
+            for field, own in {"sizes": inputs.sizes, "traits": inputs.traits}.items()
+            if name in own
+        }
+        if name == "soil_texture":
+            law = set_parameters(inputs.soil["law"], porosity=_NUDGE * inputs.soil["law"].porosity)
+            holding = _NUDGE * np.asarray(inputs.soil["water_holding"])
+            changed["soil"] = inputs.soil | {"law": law, "water_holding": holding}
+        found[name] = site_model(dataclasses.replace(inputs, **changed))  # type: ignore[arg-type]
+    return found
+
+
+def nudged_parameters(model: Model, names: Iterable[str]) -> dict[str, Model]:
+    """The model with each of these moved a little towards the far end of its bounds."""
+    found = {}
+    for name in names:
+        each = find(model, name)
+        value, bounds = np.asarray(each.value), each.declaration.bounds
+        far = max(bounds, key=lambda end: abs(end - value.mean()))
+        found[name] = set_parameters(model, {name: value + 0.02 * (far - value)})
+    return found
+
+
+def trials(ensemble: Ensemble, model: Model, variants: dict[str, Model]) -> list[str]:
+    """Notes on the `variants` that change nothing, and on how long the soil's first state matters."""
+    start = next((name for name in _STARTS if name in parameters(model)), None)
+    starts = [set_parameters(model, {start: x}) for x in _STARTS[start]] if start else []
+    if not (variants or starts):
+        return []
+    runs = ensemble.of_variants([model, *variants.values(), *starts])
+    same = [name for i, name in enumerate(variants, 1) if _alike(runs, i)]
+    notes = [f"Warning: did not use {listing(same, 12)}: here it changes nothing."] * bool(same)
+    return notes + (_first_state(ensemble, runs) if starts else [])
+
+
+def _alike(runs: Runs, member: int) -> bool:
+    results = (runs.flow, *runs.daily.values())
+    return all(np.allclose(x[member], x[0], rtol=1e-6, atol=1e-9, equal_nan=True) for x in results)
+
+
+def _first_state(ensemble: Ensemble, runs: Runs) -> list[str]:
+    apart = np.abs(np.nan_to_num(np.diff(runs.daily["psi_predawn_MPa"][-2:], axis=0)[0]))
+    if not (days := np.flatnonzero(apart > _NOTICED)).size:
+        return []
+    to_the_end = days[-1] == len(apart) - 1
+    until = "to the end" if to_the_end else f"until {ensemble.dates[days[-1]]:%Y-%m-%d}"
+    return [
+        f"{'Warning: the' if to_the_end else 'The'} soil's first state is a guess. Between a full "
+        f"soil and one at the wilting point, predawn potentials differ by over {_NOTICED} MPa "
+        f"{until}, and by {apart.max():.1f} MPa at most. Start in a wet season to be rid of that."
+    ]
