@@ -12,9 +12,8 @@ from released.record import (
     STORED_COMMAND,
     SWEEP,
     SWEEP_OPTIONS,
-    Bucket,
-    Slope,
     forcing_for,
+    load,
     rerun,
 )
 
@@ -31,7 +30,7 @@ def within(old, new):
 
 def test_every_model_file_opens_whole(release, tmp_path):
     for path in sorted(release.glob("models/*.json")):
-        jt.save_model(jt.load_model(path, types=[Bucket, Slope]), tmp_path / path.name)
+        jt.save_model(load(path), tmp_path / path.name)
         old, new = (json.loads(p.read_bytes())["model"] for p in (path, tmp_path / path.name))
         assert within(old, new), path.name
 
@@ -41,9 +40,9 @@ def test_every_model_file_runs_to_the_same_numbers(release, quick):
     runs = json.loads((release / "runs.json").read_bytes())
     assert {*runs} == {path.stem for path in release.glob("models/*.json")}
     for name, expected in runs.items():
-        if quick != name.startswith(("fitted", "own")):
+        if quick != name.startswith(("fitted", "fit-bucket", "own")):
             continue
-        model = jt.load_model(release / "models" / f"{name}.json", types=[Bucket, Slope])
+        model = load(release / "models" / f"{name}.json")
         found = rerun(model, name)
         for output, values in expected.items():
             then, now = (np.array(x, dtype=float) for x in (values, found[output]))
