@@ -20,7 +20,7 @@ def with_conventions(dataset: xr.Dataset, title: str) -> xr.Dataset:
         if variable.attrs.get("units") == "degC" and "standard_name" in variable.attrs:
             variable.attrs["units_metadata"] = "temperature: on_scale"
         if variable.dtype.kind == "M":
-            variable.attrs |= {"standard_name": "time", "units_metadata": "leap_seconds: none"}
+            variable.attrs["standard_name"] = "time"
     return dataset
 
 

@@ -15,12 +15,19 @@ from jaxtree.cli import main
 pytestmark = pytest.mark.filterwarnings("ignore:The ioos_sos checker")
 runner = pytest.importorskip("compliance_checker.runner")
 
+# All that section 3.1 of CF-1.11 allows. The checker also asks for `leap_seconds`, which only came
+# with CF-1.12 (cf-convention/cf-conventions, pull request 541).
+UNITS_METADATA = [f"temperature: {kind}" for kind in ("on_scale", "difference", "unknown")]
+LATER_RULE = "check_time_units_metadata"
+
 
 def findings(path):
     suite = runner.CheckSuite()
     suite.load_all_available_checkers()
     with suite.load_dataset(str(path)) as file:
-        groups, errors = suite.run_all(file, ["cf:1.11"], skip_checks=[])["cf:1.11"]
+        groups, errors = suite.run_all(file, ["cf:1.11"], skip_checks=[LATER_RULE])["cf:1.11"]
+        metadata = {getattr(each, "units_metadata", None) for each in file.variables.values()}
+    assert metadata <= {None, *UNITS_METADATA}
     assert not errors
     failed = (group for group in groups if group.value[0] < group.value[1])
     return [f"{group.name}: {group.msgs}" for group in failed]
