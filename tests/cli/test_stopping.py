@@ -5,11 +5,14 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
-from jaxtree.cli import main
+from jaxtree.cli import main, peers
+from jaxtree.errors import InputError, JaxtreeWarning
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
@@ -81,13 +84,17 @@ except KeyboardInterrupt:
 
 
 @pytest.fixture
-def alone(tmp_path):
-    """The first of two processes, on this machine, whose peer never comes."""
+def port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
-        address = f"127.0.0.1:{probe.getsockname()[1]}"
+        return probe.getsockname()[1]
+
+
+@pytest.fixture
+def alone(tmp_path, port):
+    """The first of two processes, on this machine, whose peer never comes."""
     settings = {k: v for k, v in os.environ.items() if not k.lower().endswith("_proxy")}
-    settings |= {"JAX_COORDINATOR_ADDRESS": address, "JAX_COORDINATOR_BIND_ADDRESS": address}
+    settings |= {"JAX_COORDINATOR_ADDRESS": f"127.0.0.1:{port}"}
     settings |= {"JAX_NUM_PROCESSES": "2", "JAX_PROCESS_ID": "0"}
     words = ["sweep", "sun", "--vary", "C=1:2:2", "--distributed", "--out", tmp_path / "x.csv"]
     return lambda *more: running(PROGRAM, *words, *more, until="Waiting", env=settings)
@@ -112,3 +119,56 @@ def test_a_coordinator_needs_a_port(address, monkeypatch, capsys):
     monkeypatch.setenv("JAX_COORDINATOR_ADDRESS", address)
     assert main(["sweep", "sun", "--vary", "C=1:2:2", "--distributed", "--out", "x.csv"]) == 1
     assert "needs a host and a port" in capsys.readouterr().err
+
+
+@pytest.fixture
+def joined(monkeypatch):
+    """What a first process with these settings asks of JAX, which is not started."""
+    calls = []
+    monkeypatch.setattr("jax.distributed.initialize", lambda **given: calls.append(given))
+    for name in [name for name in os.environ if name.startswith("JAX_COORDINATOR")]:
+        monkeypatch.delenv(name)
+
+    def join(**settings):
+        for name, value in ({"JAX_PROCESS_ID": "0"} | settings).items():
+            monkeypatch.setenv(name, value)
+        peers.join(60)
+        return calls.pop()
+
+    return join
+
+
+def test_the_coordinator_is_bound_to_its_address_unless_another_is_given(joined, port):
+    own, named = f"127.0.0.1:{port}", f"localhost:{port}"
+    assert joined(JAX_COORDINATOR_ADDRESS=named)["coordinator_bind_address"] == named
+    assert joined(JAX_COORDINATOR_BIND_ADDRESS=own)["coordinator_bind_address"] == own
+
+
+def test_a_coordinator_without_an_address_is_warned_of(joined):
+    with pytest.warns(JaxtreeWarning, match="every interface"):
+        joined()
+
+
+def test_a_port_that_is_taken_is_refused_by_the_first_process_alone(joined):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        address = f"127.0.0.1:{taken.getsockname()[1]}"
+        with pytest.raises(InputError, match=f"cannot listen at {address}"):
+            joined(JAX_COORDINATOR_ADDRESS=address)
+        assert joined(JAX_PROCESS_ID="1")["process_id"] == 1
+
+
+def listening(port):
+    """The addresses at which this port is open, in the hexadecimal of Linux's tables."""
+    tables = Path("/proc/net").glob("tcp*")
+    rows = (line.split() for table in tables for line in table.read_text().splitlines())
+    return [row[1][:-5] for row in rows if row[1].endswith(f":{port:04X}") and row[3] == "0A"]
+
+
+@pytest.mark.skipif(not Path("/proc/net/tcp").exists(), reason="needs Linux's table of sockets")
+def test_a_coordinator_on_loopback_listens_nowhere_else(alone, port):
+    with alone():
+        deadline = time.monotonic() + 60
+        while not (addresses := listening(port)) and time.monotonic() < deadline:
+            time.sleep(0.05)
+    loopback = f"{int.from_bytes(socket.inet_aton('127.0.0.1'), sys.byteorder):08X}"
+    assert addresses and all(address.endswith(loopback) for address in addresses)
