@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from jaxtree.errors import InputError
-from jaxtree.io.staging import stage
+from jaxtree.io.staging import NEW, stage
 
 PathLike = str | os.PathLike[str]
 
@@ -51,7 +51,7 @@ def atomic(path: PathLike) -> Iterator[Path]:
     """Yield a temporary path that replaces `path` once the block has succeeded."""
     path = as_path(path)
     with writing(path), stage(path.parent) as place:
-        temporary = place / f"new{path.suffix}"
+        temporary = place / f"{NEW}{path.suffix}"
         yield temporary
         with temporary.open("r+b") as written:
             os.fsync(written.fileno())
@@ -63,6 +63,8 @@ def writing(path: Path) -> Iterator[None]:
     """Turn the system's failure to write `path` into an error that names the remedy."""
     try:
         yield
+    except BrokenPipeError:  # from printing meanwhile, and no fault of this path
+        raise
     except OSError as error:
         raise InputError(
             f"Cannot write {path}: {error.strerror or error}. Free some space or choose another "

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from jaxtree.errors import warn
 from jaxtree.io.files import write_text, writing
-from jaxtree.io.staging import move_together, stage
+from jaxtree.io.staging import NEW, OLD, move_together, stage
 
 MANIFEST = ".jaxtree-files.json"
 
@@ -29,7 +29,7 @@ def replacing(folder: Path, unlisted: Callable[[Path], Iterable[Path]]) -> Itera
         unlisted: finds the files that an earlier version wrote to a folder without a manifest.
     """
     with writing(folder), stage(folder) as place:
-        new, old = place / "new", place / "old"
+        new, old = place / NEW, place / OLD
         new.mkdir()
         yield new
         written = _files(new)
@@ -46,7 +46,7 @@ def replacing(folder: Path, unlisted: Callable[[Path], Iterable[Path]]) -> Itera
                 ours.append(present[name])
             else:
                 notes.append(f"{present[name]} is from an earlier run. It was edited, so it stays.")
-        moves = [(path, old / str(number)) for number, path in enumerate(ours)]
+        moves = [(path, old / path.relative_to(folder)) for path in ours]
         for taken in (folder / name for name in written):
             if taken.exists() and not any(map(taken.samefile, ours)):
                 spares = (taken.with_stem(f"{taken.stem}.kept{n}") for n in itertools.count(1))
