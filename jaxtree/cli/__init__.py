@@ -9,6 +9,7 @@ import atexit
 import gc
 import importlib
 import io
+import os
 import re
 import shlex
 import sys
@@ -32,6 +33,7 @@ COMMANDS = (
 )
 _MODULES = {"list": "listing"}  # a submodule called list would hide the built-in here
 _XLA_MEMORY = re.compile("RESOURCE_EXHAUSTED|Out of memory")
+_CLOSED_PIPE = 141  # what a shell reports of a program that SIGPIPE ended
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -63,9 +65,29 @@ def main(argv: Sequence[str] | None = None) -> int:
     Without `argv` this is the program itself, and a signal ends the process at once. A command may
     set `arguments.advice` to a sentence on how to go on from there.
     """
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a terminal may not know ° or ψ
+    streams = [each for each in (sys.stdout, sys.stderr) if isinstance(each, io.TextIOWrapper)]
+    for stream in streams:
+        stream.reconfigure(errors="replace")  # a terminal may not know ° or ψ
+    try:
+        code = _run(argv)
+    except BrokenPipeError:  # the reader has seen enough, as with `| head`
+        code = _CLOSED_PIPE
+    finally:  # also after --help, which exits
+        delivered = [_flush(stream) for stream in streams]
+    return code or (0 if all(delivered) else _CLOSED_PIPE)
+
+
+def _flush(stream: io.TextIOWrapper) -> bool:
+    """Whether anyone still reads. If not, drop the rest, which Python would report as it ends."""
+    try:
+        stream.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        return False
+    return True
+
+
+def _run(argv: Sequence[str] | None) -> int:
     with notices.plain_warnings():
         words = sys.argv[1:] if argv is None else argv
         arguments = flags.Arguments(build_parser().parse_args(words))
@@ -81,6 +103,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         try:
             arguments.run(arguments)
             flags.name_unused(arguments)
+        except BrokenPipeError:
+            raise
         except (JaxtreeError, OSError) as error:
             return _fail(str(error))
         except KeyboardInterrupt:
