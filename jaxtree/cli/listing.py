@@ -64,8 +64,8 @@ def _species(name: str) -> None:
         print('\n`jaxtree list species "Fagus sylvatica"` gives units, intervals and sources.')
         return
     found = species(name)
-    if found.suggestion:
-        print(f"No traits are known of {found.name}. Is {found.suggestion} meant?")
+    for warning in found.warnings:
+        print(warning)
     print(f"{found.name}: {found.type}, {found.leaves or 'of unknown leaf habit'}\n")
     runtime.print_table(
         ["trait", "value", "95% of stands", "unit", "from", "meaning"],

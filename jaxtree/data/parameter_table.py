@@ -1,6 +1,8 @@
 """A user's tables of values: parameters by member, and traits by species."""
 
+import csv
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -25,10 +27,7 @@ def read_parameter_table(path: Path) -> pd.DataFrame:
             raise InputError(
                 f"{path}, member {number}: give one value for each of {', '.join(names)}."
             )
-    columns = [
-        np.array([row[i] for row in rows[1:]], dtype=np.dtypes.StringDType())
-        for i in range(len(names))
-    ]
+    columns = [np.array([row[i] for row in rows[1:]], "T") for i in range(len(names))]
     marks = decimal_marks(columns)
     mark = "," if marks == {","} else "."
     for cell in (cell for row in rows[1:] for cell in row):
@@ -48,27 +47,26 @@ def read_parameter_table(path: Path) -> pd.DataFrame:
     return table
 
 
-def read_traits(path: str | os.PathLike) -> dict[str, dict[str, str]]:
-    """The cells that have a value, by species and column, with decimal points."""
+def read_traits(path: str | os.PathLike) -> tuple[list[str], list[list[str]]]:
+    """The header, and rows as long as it, in which a missing value is empty."""
     if not isinstance(path, str | os.PathLike):
         raise InputError("traits takes a mapping by trait, or the path of a table.")
-    header, *rows = _rows(Path(path)) or [[]]
-    names = [name.lower() for name in header]
-    if "species" not in names or not rows:
-        raise InputError(f"{path} needs a column called species, one for each trait, and a row.")
-    found: dict[str, dict[str, str]] = {}
+    header, *rows = _rows(Path(path).expanduser()) or [[]]
     for number, row in enumerate(rows, start=1):
-        cells = {n: x for n, x in zip(names, row, strict=False) if n and not is_missing(x)}
-        if (name := cells.pop("species", "")) in ("", *found) or any(row[len(names) :]):
-            raise InputError(f"{path}, row {number}: give each species once, with a cell a column.")
-        found[name] = {n: x.replace(",", ".").replace("−", "-") for n, x in cells.items()}
-    return found
+        if any(row[len(header) :]):
+            raise InputError(f"{path}, row {number} has more cells than the header. Quote commas.")
+    padded = ((row + [""] * len(header))[: len(header)] for row in rows)
+    return header, [["" if is_missing(cell) else cell for cell in row] for row in padded]
 
 
 def _rows(path: Path) -> list[list[str]]:
     if not path.is_file():
         raise InputError(f"There is no file {path}. Check the path.")
-    rows = [[cell.strip() for cell in row] for row in text_cells(on_disk(path))]
+    lines = [*map(" ".join, rows := text_cells(on_disk(path)))]
+    # The separator was guessed from the numbers, which a table of traits may lack.
+    if unsplit := re.search(r'(?im)(?<=^species)[,;]|[,;](?="?species\b)', "\n".join(lines[:2])):
+        rows = [*csv.reader(lines, delimiter=unsplit[0])]
+    rows = [[cell.strip() for cell in row] for row in rows]
     rows = [row for row in rows if any(row) and not _is_comment(row)]
     while len(rows) > 2 and _is_title(rows[0], rows[1]):
         del rows[0]
