@@ -10,7 +10,7 @@ import numpy as np
 import jaxtree as jt
 from jaxtree.cli import runtime
 from jaxtree.inference.space import Space
-from jaxtree.sites import synthetic
+from jaxtree.demo import synthetic
 from jaxtree.sites.scores import score
 
 FITS, DAYS = 200, 30

@@ -7,6 +7,7 @@ from .declare import get_parameter as get_parameter
 from .declare import parameter as parameter
 from .declare import parameters as parameters
 from .declare import set_parameters as set_parameters
+from .demo.examples import example_files as example_files
 from .errors import InputError as InputError
 from .errors import JaxtreeError as JaxtreeError
 from .errors import JaxtreeWarning as JaxtreeWarning
@@ -115,19 +116,18 @@ from .report.fits import plot_sensors as plot_sensors
 from .report.fits import plot_storage as plot_storage
 from .report.page import write_report as write_report
 from .report.simulation import plot as plot
-from .sites.examples import example_files as example_files
 from .sites.forecast import Forecast as Forecast
 from .sites.forecast import predict_season as predict_season
 from .sites.inputs import site_inputs as site_inputs
 from .sites.inputs import species_model as species_model
 from .sites.season_fit import SeasonFit as SeasonFit
 from .sites.season_fit import fit_season as fit_season
-from .sites.species import Species as Species
-from .sites.species import species as species
 from .solve.result import Result as Result
 from .solve.rosenbrock import Rosenbrock as Rosenbrock
 from .solve.simulate import simulate as simulate
 from .solve.status import Status as Status
+from .traits.species import Species as Species
+from .traits.species import species as species
 from .variables import Output as Output
 
 __version__: str

@@ -1,6 +1,6 @@
 """Learn what to expect of a tree without a sensor, by fitting SAPFLUXNET's through the solver.
 
-    python tools/learn_priors.py SITES jaxtree/sites/learned.json [--folds DIR]
+    python tools/learn_priors.py SITES jaxtree/sites/empirical_priors.json [--folds DIR]
 
 Each site gives its best 120 days and its best-covered trees. Their fits show where each parameter
 ends, on average and with what spread: one step of empirical Bayes. Trees with those priors are then

@@ -1,6 +1,6 @@
 """Build jaxtree's table of species from published traits and SAPFLUXNET's metadata.
 
-    python tools/species_table.py TRAITS SITES jaxtree/sites/species.csv [--folds DIR]
+    python tools/species_table.py TRAITS SITES jaxtree/traits/species.csv [--folds DIR]
 
 TRAITS is a folder with `xylem.csv`, `minimum_conductance.csv` and `sap_flow_species.csv`, and SITES
 one with a zip for each SAPFLUXNET site. docs/species.md gives their sources. None has

@@ -29,10 +29,10 @@ def run(arguments: argparse.Namespace) -> None:
     runtime.start()
     from jaxtree.data.prepare.season import read_season
     from jaxtree.declare import get_parameter
+    from jaxtree.demo import synthetic
+    from jaxtree.demo.examples import example_files
     from jaxtree.io.files import write_csv
     from jaxtree.report.folder import check_folder
-    from jaxtree.sites import synthetic
-    from jaxtree.sites.examples import example_files
     from jaxtree.sites.season_fit import fit_season
 
     if arguments.files:

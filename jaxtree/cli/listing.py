@@ -50,7 +50,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _species(name: str) -> None:
-    from jaxtree.sites.species import TRAITS, species, table
+    from jaxtree.traits.species import TRAITS, species, table
 
     if not name:
         rows = (species(taxon) for taxon in table())

@@ -70,7 +70,10 @@ def empirical_prior(inputs: SiteInputs) -> Prior:
     leafiness = xp.where(inputs.sizes["leaf_area"] > 0, 1.0, level)
     (model, spreads), values = trait_prior(inputs, leafiness), {"probe.gain": level / leafiness}
     for name, found in parameters(model).items():
-        lesson, declared = inputs.lessons["shifts"].get(name.removeprefix("crown.")), found.declaration
+        lesson, declared = (
+            inputs.lessons["shifts"].get(name.removeprefix("crown.")),
+            found.declaration,
+        )
         if lesson is not None and name in spreads and not declared.trait:
             free, value = spreads[name] > defaults.HELD, on_host(found.value)
             shift, spreads[name] = free * lesson[0], xp.where(free, lesson[1], spreads[name])
@@ -139,12 +142,15 @@ def _ingredients(inputs: SiteInputs, size: Size, traits: dict[str, _Trait], xp: 
         Deciduous(evergreen=inputs.traits["evergreen"]),
         DrySeason(usual_deficit=climate["vpd"]),
         Acclimation(usual_dryness=climate["vpd"]),
+        inputs.traits["sheds"],
     )
     drivers, wet = [*inputs.known, "vpd", "par", "shortwave"], defaults.WET_SOIL
     grows = any(each.output.startswith("diameter") for each in inputs.readings.values())
     return Ingredients(
         size=size,
-        sensor_height=xp.where(stated > 0, stated, xp.minimum(defaults.SENSOR_HEIGHT, 0.4 * size.height)),
+        sensor_height=xp.where(
+            stated > 0, stated, xp.minimum(defaults.SENSOR_HEIGHT, 0.4 * size.height)
+        ),
         conductance=traits["conductance"].value,
         capacitance=traits["capacitance"].value,
         conductivity=inputs.traits["conductivity"],

@@ -18,7 +18,9 @@ SHRINKAGE = 0.5  # mm MPa-1 for each m of diameter, as at Lötschental
 WET_CROWN = 0.3  # mm of rain that stops transpiration. Skill
 SENSOR_HEIGHT = 1.3  # m: breast height
 ROOT_SHARE = 0.6  # of the resistance of a tree with a stem; leaves and stem start with 20% each
-STEM_VOLUME = 520.0  # litres in a stem of the default taper, for each m of height and m² at its foot
+STEM_VOLUME = (
+    520.0  # litres in a stem of the default taper, for each m of height and m² at its foot
+)
 WIDENING = 4.0  # the trunk's conductivity over that of the branches
 
 # Corrections to published traits. Cutting long vessels makes a curve too flat and too near zero.

@@ -51,7 +51,7 @@ class SiteInputs(eqx.Module):
         known: for each driver that a site may lack, 1 if it was measured and else 0.
         steps: how many steps are real, and not padding.
         traits, trait_spreads: the values that the tree is built from, and their uncertainty. They
-            are those of `species`, and `evergreen`, the share of the leaves that stays in winter.
+            are those of `species`, and `evergreen` and `sheds`, as in `Deciduous` and `Seasons`.
         sizes: in m and m², or 0 where they are unknown.
         soil: its `water_holding` in mm m⁻¹, its `law`, and the weight of a probe, `probed`.
         climate: the means of the weather that some priors refer to.
@@ -148,7 +148,9 @@ def stack_sites(sites: Sequence[SiteInputs]) -> SiteInputs:
     rows = max(site.rows for site in sites)
     by_length = sorted((x for site in sites for x in site.readings.items()), key=_length)
     longest = dict(by_length)
-    return jax.tree.map(lambda *x: as_float(np.stack(x)), *(_padded(x, rows, longest) for x in sites))
+    return jax.tree.map(
+        lambda *x: as_float(np.stack(x)), *(_padded(x, rows, longest) for x in sites)
+    )
 
 
 def _length(named: tuple[str, Readings]) -> int:

@@ -79,7 +79,9 @@ class Readings(eqx.Module):
             means = jnp.where(real, result.mean(self.output), jnp.nan)
             steps = jnp.diff(as_float(self.hours))
             totals = _cubic(gaps, series, means, i, x, hours - inside)
-            return jnp.where(reached[1:], jnp.diff(totals) / jnp.where(steps > 0, steps, 1), jnp.nan)
+            return jnp.where(
+                reached[1:], jnp.diff(totals) / jnp.where(steps > 0, steps, 1), jnp.nan
+            )
         values = jnp.where(reached, series[i] + x * (series[i + 1] - series[i]), jnp.nan)
         return (values[1:] + values[:-1]) / 2 if self.are_means else values
 
@@ -87,7 +89,10 @@ class Readings(eqx.Module):
         """The gain and the zero, where they are unknown, that suit these predictions best."""
         if not (self.gain or self.offset):
             return Calibration(*as_float([1.0, 0.0, 0.0]))
-        predicted, tiny = jnp.where(self.used > 0, predicted, 0), jnp.finfo(predicted.dtype).eps ** 2
+        predicted, tiny = (
+            jnp.where(self.used > 0, predicted, 0),
+            jnp.finfo(predicted.dtype).eps ** 2,
+        )
 
         def regress(weights: Values, _: None) -> tuple[Values, Calibration]:
             centres = [

@@ -112,7 +112,9 @@ def replacements(
     rows = np.array([readings, simulated, *neighbours])[:, : len(readings) // each * each]
     read, swing, *others = rows.reshape(len(rows), -1, each).std(axis=2)
     days = np.flatnonzero(np.isfinite(read + swing))
-    days = days[(swing[days] > 0.4 * np.percentile(np.append(swing[days], 0), 90)) & (read[days] > 0)]
+    days = days[
+        (swing[days] > 0.4 * np.percentile(np.append(swing[days], 0), 90)) & (read[days] > 0)
+    ]
     if len(days) < 2 * side:
         return {}
     jump, scatter = _jumps(read[days] / swing[days], side)

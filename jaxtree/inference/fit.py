@@ -209,7 +209,9 @@ def fit(  # type: ignore[misc]
         for members in ([[*readings]] if common.any() else [[i] for i in readings])
     ]
     ends = (x.hours[x.are_means :][x.used > 0] for each in readings.values() for x in each)
-    problem = Problem(predictor, predictor.stop(np.concatenate([*ends]).max()), len(readings) * starts)
+    problem = Problem(
+        predictor, predictor.stop(np.concatenate([*ends]).max()), len(readings) * starts
+    )
 
     clock = SharedClock(space, clocks, len(models))
     with tqdm(desc="Fitting", unit=" rounds", disable=not progress, leave=False) as bar:
@@ -217,7 +219,9 @@ def fit(  # type: ignore[misc]
             problem, groups, starts, seed, precision, max_iterations, bar.update, clock
         )
         optima = [(g, x.best, r) for g, x, r in zip(groups, searches, rivals, strict=True)]
-        profiles = profile_intervals(problem, optima, bar.update) if profile else [None] * len(groups)
+        profiles = (
+            profile_intervals(problem, optima, bar.update) if profile else [None] * len(groups)
+        )
     whole = [search.best for search in searches]
     if problem.until < predictor.grid[-1]:
         whole = dataclasses.replace(problem, until=np.inf).points(groups, [x.z for x in whole])
@@ -333,13 +337,17 @@ def _conclude(
         unscaled = whole.detail[row].predicted
         yield Fit(
             model=model,
-            estimates=uncertainty.estimates(posterior, Intervals(lower[index], upper[index]), prior[1]),
+            estimates=uncertainty.estimates(
+                posterior, Intervals(lower[index], upper[index]), prior[1]
+            ),
             correlation=posterior.correlation,
             predictions=[*map(uncertainty.prediction, sensors, signals, variances, sizes)],
             loss=search.best.cost,
             converged=search.ending == "converged",
             ending=search.ending,
-            setup=Setup(problem, member, seen, options, sensors, prior, posterior, unscaled, variances),
+            setup=Setup(
+                problem, member, seen, options, sensors, prior, posterior, unscaled, variances
+            ),
         )
 
 

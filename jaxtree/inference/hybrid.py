@@ -75,7 +75,9 @@ def fit_hybrid(  # type: ignore[misc]
         models = [_with_network(fits[i].model, own, hidden, seed) for i, own in batch.items()]
         offsets = [fits[i].clock_offset for i in batch]
         options = {"max_iterations": steps, "progress": progress}
-        for i, new in zip(batch, _trained(models, [*batch.values()], offsets, narrowing, options), strict=True):
+        for i, new in zip(
+            batch, _trained(models, [*batch.values()], offsets, narrowing, options), strict=True
+        ):
             if not new.failure:
                 fits[i] = _merged(fits[i], new)
     return fits[0] if isinstance(fitted, Fit) else fits
@@ -119,5 +121,7 @@ def _with_network(model: Model, setup: Setup, hidden: int, seed: int) -> Model:
     seen = np.concatenate([x.hours[: x.size][np.isfinite(x.values)] for x in setup.observations])
     hours = np.arange(int(seen.min() - past.first), int(seen.max() - past.first) + 1)
     history, key = past.history(forcing.untabulated(), set()), jax.random.key(seed)
-    network = LearnedStomata.trained_on(_stomata_of(model), history, hours[hours < len(past.hours)], key, hidden)
+    network = LearnedStomata.trained_on(
+        _stomata_of(model), history, hours[hours < len(past.hours)], key, hidden
+    )
     return eqx.tree_at(_stomata_of, model, network)

@@ -112,7 +112,9 @@ def invert(
     transpiration = (course[1:] + course[:-1]) / 2 if observed.are_means else course
     result = dataclasses.replace(result, start=forcing.start)
     assert weight is not None
-    transpiration = transpiration * np.asarray(gain_of(model) if observed.output == "sap_flow" else 1)
+    transpiration = transpiration * np.asarray(
+        gain_of(model) if observed.output == "sap_flow" else 1
+    )
     return Inversion(
         np.where(near_data, transpiration, np.nan), np.asarray(predicted), result, weight
     )

@@ -54,7 +54,10 @@ def log_posterior(model: Model, inputs: SiteInputs, **options: Any) -> Scalar:
         >>> bool(jt.log_posterior(end, inputs) > jt.log_posterior(start, inputs))
         True
     """
-    result, total = run_rows(model, inputs, 1, **options | {"throw": False}), _log_prior(model, inputs)
+    result, total = (
+        run_rows(model, inputs, 1, **options | {"throw": False}),
+        _log_prior(model, inputs),
+    )
     shift = getattr(getattr(model, "probe", None), "clock_offset", 0.0)
     for readings in inputs.readings.values():
         predicted = jnp.nan_to_num(readings.read(result, shift))
@@ -66,9 +69,13 @@ def log_posterior(model: Model, inputs: SiteInputs, **options: Any) -> Scalar:
 def _log_prior(model: Model, inputs: SiteInputs) -> Scalar:
     centre, spreads = trait_prior(inputs)
     declared = parameters(centre).values()
-    space = Space.of([centre], [x.name for x in declared if x.name in spreads or x.declaration.fitted_to])
+    space = Space.of(
+        [centre], [x.name for x in declared if x.name in spreads or x.declaration.fitted_to]
+    )
     mean, z = space.z_of(space.present(centre)), space.z_of(space.present(model), _FARTHEST)
-    held = jnp.stack([jnp.asarray(spreads.get(part.name, 1.0)) <= HELD for _, part in space.elements])
+    held = jnp.stack(
+        [jnp.asarray(spreads.get(part.name, 1.0)) <= HELD for _, part in space.elements]
+    )
     return -prior_cost(jnp.where(held, mean, z), mean, space.widths(mean, spreads, FLAT))
 
 

@@ -84,7 +84,9 @@ def reweighted(readings: Readings, found: Expansion) -> Readings:
     """With the size and the memory of the errors that the residuals show."""
     readings = dataclasses.replace(readings, noise=np.asarray(found.noise))
     memory = noise_of(readings, found.signal, robust=True).memory
-    return dataclasses.replace(readings, memory=np.asarray(min(memory, max(readings.used.sum() / 20, 1.0))))
+    return dataclasses.replace(
+        readings, memory=np.asarray(min(memory, max(readings.used.sum() / 20, 1.0)))
+    )
 
 
 def _autocorrelation(values: Series, used: Bool[np.ndarray, " values"]) -> Series:

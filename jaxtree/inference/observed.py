@@ -108,9 +108,13 @@ class Observed:
         return self.readings().padded(room(self.size))
 
     def of_member(self, member: int) -> "Observed":
-        return self if self.values.ndim == 1 else dataclasses.replace(self, values=self.values[member])
+        return (
+            self if self.values.ndim == 1 else dataclasses.replace(self, values=self.values[member])
+        )
 
-    def readings(self, member: int = 0, threshold: float = HUBER, first: float = -np.inf) -> Readings:
+    def readings(
+        self, member: int = 0, threshold: float = HUBER, first: float = -np.inf
+    ) -> Readings:
         """One model's values from hour `first` on, with a first guess of their errors."""
         values = self.values if self.values.ndim == 1 else self.values[member]
         used = np.isfinite(values) & (self.hours[: self.size] >= first)

@@ -88,7 +88,9 @@ class Posterior:
     def from_json(cls, model: Model, stored: Mapping[str, Any]) -> Self:
         parts = tuple(Coordinate(**x | {"shape": tuple(x["shape"])}) for x in stored["coordinates"])
         size = sum(len(part.labels) for part in parts)
-        low, high, mean = (np.array(stored[n], float).reshape(size) for n in ("low", "high", "mean"))
+        low, high, mean = (
+            np.array(stored[n], float).reshape(size) for n in ("low", "high", "mean")
+        )
         covariance = np.array(stored["covariance"], float).reshape(size, size)
         return cls(model, Space(parts, low, high), mean, covariance)
 

@@ -65,7 +65,10 @@ def sample_posterior(
     start |= {f"noise_{number}": each.noise for number, each in enumerate(used)}
     start |= {f"scatter_{number}": 0.0 for number in range(len(used))}
     kernel = infer.NUTS(
-        lambda: _density(setup), dense_mass=True, max_tree_depth=7, init_strategy=infer.init_to_value(values=start)
+        lambda: _density(setup),
+        dense_mass=True,
+        max_tree_depth=7,
+        init_strategy=infer.init_to_value(values=start),
     )
     sampler = infer.MCMC(
         kernel,
@@ -106,7 +109,9 @@ def _density(setup: Setup) -> None:
         total = log_likelihood(readings, predicted)
         numpyro.factor(f"sensor_{number}", jnp.where(jnp.isnan(total), -jnp.inf, total))
         scatter = numpyro.sample(f"scatter_{number}", distributions.Normal())
-        numpyro.deterministic(f"autocorrelation_{number}", _autocorrelation(readings, predicted, scatter))
+        numpyro.deterministic(
+            f"autocorrelation_{number}", _autocorrelation(readings, predicted, scatter)
+        )
 
 
 def _autocorrelation(readings: Readings, predicted: Array, scatter: Array) -> Array:

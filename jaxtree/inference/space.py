@@ -181,4 +181,6 @@ def _widened(space: Space, declared: Declaration, models: Sequence[Model]) -> Sp
     least, most = xp.stack(shares).min(), xp.stack(shares).max()
     low = xp.where(least >= 0, space.low, space.at_share(least - 0.2))
     high = xp.where(most <= 1, space.high, space.at_share(most + 0.2))
-    return Space(space.coordinates, *xp.clip(xp.stack([low, high]), *(declared.limits or (-np.inf, np.inf))))
+    return Space(
+        space.coordinates, *xp.clip(xp.stack([low, high]), *(declared.limits or (-np.inf, np.inf)))
+    )

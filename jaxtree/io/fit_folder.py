@@ -35,7 +35,10 @@ def write_posteriors(fit: StoredFit, folder: Path) -> None:
     """All but the models, which go into `models/`."""
     trees = {tree: posterior.to_json() for tree, posterior in fit.posteriors.items()}
     head = {"format": FIT_FOLDER.marker, "version": FIT_FOLDER.version}
-    write_text(json.dumps(head | {"per_ground": fit.per_ground, "trees": trees}) + "\n", folder / POSTERIORS)
+    write_text(
+        json.dumps(head | {"per_ground": fit.per_ground, "trees": trees}) + "\n",
+        folder / POSTERIORS,
+    )
 
 
 def read_fit(folder: Path) -> StoredFit:
@@ -47,7 +50,9 @@ def read_fit(folder: Path) -> StoredFit:
         stored = FIT_FOLDER.upgrade(stored, stored["version"], path)
         if lacking := files.keys() - stored["trees"].keys():
             raise InputError(f"{path} has no posterior of {min(lacking)}. Fit it again.")
-        trees = {n: Posterior.from_json(read_model(x), stored["trees"][n]) for n, x in files.items()}
+        trees = {
+            n: Posterior.from_json(read_model(x), stored["trees"][n]) for n, x in files.items()
+        }
         return StoredFit(trees, bool(stored["per_ground"]))
     except InputError:
         raise
@@ -74,7 +79,11 @@ def _from_tables(stored: dict[str, Any]) -> dict[str, Any]:
 
 def _from_intervals(model: Model, estimates: pd.DataFrame, pairs: pd.DataFrame) -> Posterior:
     """The intervals were even about their estimates in the unbounded coordinates."""
-    names = [n for n in estimates.index if n != CLOCK_OFFSET and "[" not in n and not n.startswith(f"{GAIN}_")]
+    names = [
+        n
+        for n in estimates.index
+        if n != CLOCK_OFFSET and "[" not in n and not n.startswith(f"{GAIN}_")
+    ]
     space = Space.joined(
         *(
             Space.factor(SIZE, estimates["estimate"][name])
@@ -83,7 +92,9 @@ def _from_intervals(model: Model, estimates: pd.DataFrame, pairs: pd.DataFrame) 
             for name in names
         )
     )
-    mean, lower, upper = space.z_of(estimates.loc[names, ["estimate", "lower", "upper"]].to_numpy().T, 20.0)
+    mean, lower, upper = space.z_of(
+        estimates.loc[names, ["estimate", "lower", "upper"]].to_numpy().T, 20.0
+    )
     above = pairs.pivot_table("correlation", "name", "other").reindex(index=names, columns=names)
     above = above.fillna(0.0).to_numpy(float)
     deviations = np.maximum((upper - lower) / (2 * NINETY_FIVE), 1e-9)

@@ -123,9 +123,9 @@ def read_model(path: PathLike, types: Iterable[type] = ()) -> Model:
     document = read_document(path)
     public = (getattr(jaxtree, name) for name in jaxtree.__all__ if name[0].isupper())
     registered = (each for kind in laws().values() for each in kind.values())
-    known = {
-        cls.__name__: cls for cls in (*registered, *public, *types) if issubclass(cls, eqx.Module)
-    }
+    known: dict[str, list[type]] = {}
+    for cls in (cls for cls in (*types, *public, *registered) if issubclass(cls, eqx.Module)):
+        known.setdefault(cls.__name__, []).append(cls)
     try:
         model = _decode(document.get("model"), "model", known)
     except InputError as error:
@@ -199,14 +199,16 @@ def _encode(part: Any, place: str) -> Any:
     )
 
 
-def _decode(node: Any, place: str, known: Mapping[str, type]) -> Any:
+def _decode(node: Any, place: str, known: Mapping[str, list[type]]) -> Any:
     if not isinstance(node, dict):
         return node
     if not isinstance(name := node.get("type"), str):
         raise InputError(f'{place} has no "type". Give the name of its class.')
     if name not in known:
         raise InputError(f"{unknown(f'type of {place}', name, known)} List your own in types=.")
-    fields = {field.name: field for field in dataclasses.fields(known[name])}
+    # A user's class may have the name of one of ours. The fields tell which is meant.
+    cls = max(known[name], key=lambda cls: len({f.name for f in dataclasses.fields(cls)} & {*node}))
+    fields = {field.name: field for field in dataclasses.fields(cls)}
     values = {}
     for key, value in node.items():
         if key == "type":
@@ -234,7 +236,7 @@ def _decode(node: Any, place: str, known: Mapping[str, type]) -> Any:
                 warn(f"The model file has no {place}.{key}, so that takes its default.")
             values[key] = former
     try:
-        return known[name](**values)
+        return cls(**values)
     except InputError:
         raise
     except (TypeError, ValueError, AttributeError, OverflowError) as error:

@@ -93,7 +93,13 @@ class Tree(Model):
 
         `parts` replace whole components, such as `soil=` or `roots=`.
         """
-        size = Size.of(height=height, diameter=diameter, sapwood_area=sapwood_area, leaf_area=leaf_area, leaf_area_index=leaf_area_index)
+        size = Size.of(
+            height=height,
+            diameter=diameter,
+            sapwood_area=sapwood_area,
+            leaf_area=leaf_area,
+            leaf_area_index=leaf_area_index,
+        )
         sized: dict[str, Any] = {
             "stem": _stem(size.height, size.sapwood_area, shrinkage=0.5 * size.diameter),
             "crown": _crown(leaf_area=size.leaf_area, ground_area=size.ground_area),

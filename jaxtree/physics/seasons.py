@@ -26,6 +26,8 @@ Factor = Array | float
 SeasonalLaw = Callable[[History], Daily]
 
 _SEEN = "sap_flow"
+_EQUATORIAL = 0.3  # h by which the day's length swings about its mean at a latitude of 5°
+_YEAR_PER_RADIAN = 365 * 24 / 23 / (2 * math.pi)  # in the 23 hours over which its change is taken
 _BAREST = 1e-3  # share of the leaves that is always kept, so that their potential is defined
 
 
@@ -37,6 +39,7 @@ class Deciduous(Part):
 
         up to σ((T/2 + L − leaf_out)/unfolding)        down to σ((T/2 + L − leaf_fall)/falling)
 
+    Within 10° of the equator, where that length hardly changes, it may ever more freely do both.
     Without a `day_length` the crown stays in leaf, with a warning.
 
     Example:
@@ -91,24 +94,29 @@ class Deciduous(Part):
         change = by_hour[23::24] - by_hour[::24]
         # Under the midnight sun the length does not change, and leaves may still unfold.
         lengthening = (change > 0) | ((change == 0) & (length > 12))
+        swing = jnp.sqrt((length - 12) ** 2 + (_YEAR_PER_RADIAN * change) ** 2 + 1e-12)
+        freedom = jnp.clip(2 - swing / _EQUATORIAL, 0, 1)
 
         def day(leaves: Array, today: tuple[Array, ...]) -> tuple[Array, Array]:
             rising, spring, autumn = today
-            leaves = jnp.where(rising, at_least(spring, leaves), at_most(autumn, leaves))
+            grown = at_least(spring, leaves[1])
+            ratchet = jnp.where(rising, at_least(spring, leaves[0]), at_most(autumn, leaves[0]))
+            leaves = jnp.stack([ratchet, at_most(autumn, grown)])
             return leaves, leaves
 
-        first = jnp.where(lengthening[0], spring[0], autumn[0])
-        leaves = lax.scan(day, first, (lengthening, spring, autumn))[1]
-        return self.evergreen + (1 - self.evergreen) * leaves
+        first = jnp.stack([jnp.where(lengthening[0], spring[0], autumn[0]), autumn[0]])
+        bound, free = lax.scan(day, first, (lengthening, spring, autumn))[1].T
+        return self.evergreen + (1 - self.evergreen) * (bound + freedom * (free - bound))
 
 
 class DrySeason(Part):
-    """Leaves that are shed as the dry season wears on, and regrow with the rains.
+    """A crown that does less as the dry season wears on, and recovers with the rains.
 
         exp(−shedding W/300 mm − aridity (D − usual_deficit))
 
     W is the evaporation that rain has not yet made good, which levels off at 300 mm, and is zero
-    without a record of rain. D is the mean VPD of about the last 45 days.
+    without a record of rain. D is the mean VPD of about the last 45 days. `Seasons.sheds` says
+    whether it loses leaves or shuts stomata.
 
     Example:
         >>> seasons = jt.Seasons(drought=jt.DrySeason(shedding=1.0))
@@ -118,7 +126,7 @@ class DrySeason(Part):
         0.2,
         unit="1",
         bounds=(0.005, 5.0),
-        doc="e-foldings of leaf area that the driest season costs",
+        doc="e-foldings of leaf area or conductance that the driest season costs",
         fitted_to="rain",
         spread=1.0,
     )
@@ -126,13 +134,13 @@ class DrySeason(Part):
         0.0,
         unit="kPa-1",
         bounds=(-2.0, 2.0),
-        doc="loss of leaves in months of dry air",
+        doc="the same loss in months of dry air",
         fitted_to=_SEEN,
         spread=0.4,
         slow=True,
     )
     usual_deficit: Real = parameter(
-        0.7, unit="kPa", bounds=(0.0, 5.0), doc="mean VPD to which the leaf area refers"
+        0.7, unit="kPa", bounds=(0.0, 5.0), doc="mean VPD at which there is no such loss"
     )
 
     def __call__(self, history: History) -> Daily:
@@ -211,7 +219,8 @@ class Seasons(Part):
     """The seasonal laws of a crown. Any of them may be `None`.
 
     Attributes:
-        leaves, drought: multiply the leaf area, unless the weather has a `leaf_area_index`.
+        leaves: multiplies the leaf area, unless the weather has a `leaf_area_index`.
+        drought: does so too if the tree `sheds`, and else multiplies the stomatal conductance.
         rest: multiplies the stomatal conductance.
 
     Example:
@@ -223,13 +232,17 @@ class Seasons(Part):
     leaves: SeasonalLaw | None = None
     drought: SeasonalLaw | None = None
     rest: SeasonalLaw | None = eqx.field(default_factory=Acclimation)
+    sheds: Real = share(1.0, "part of a dry season's effect that is a loss of leaves", formerly=1.0)
 
     def ahead(self, history: History) -> dict[str, Daily]:
         def product(*laws: SeasonalLaw | None) -> Daily:
             factors = [law(history) for law in laws if law is not None]
             return math.prod(factors, start=jnp.ones(history.days))
 
-        return {"leaf_share": product(self.leaves, self.drought), "vigour": product(self.rest)}
+        drought = product(self.drought)
+        shed = 1 + self.sheds * (drought - 1)
+        shut = history.weather.either("leaf_area_index", lambda: 1.0, lambda: drought / shed)
+        return {"leaf_share": product(self.leaves) * shed, "vigour": product(self.rest) * shut}
 
 
 def in_season(

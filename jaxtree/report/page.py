@@ -15,6 +15,7 @@ import jaxtree
 from jaxtree.data import wording
 from jaxtree.data.record import Season
 from jaxtree.errors import InputError
+from jaxtree.forest.recipes import named_recipe
 from jaxtree.io.files import PathLike, write_text
 from jaxtree.report import findings, fits, methods, page_tables
 from jaxtree.report.drought import plot_drought
@@ -22,7 +23,6 @@ from jaxtree.report.figures import pixels_of
 from jaxtree.report.fits import runs, selection
 from jaxtree.report.rerun import python_call
 from jaxtree.sites.forecast import Forecast
-from jaxtree.forest.recipes import named_recipe
 from jaxtree.sites.season_fit import SeasonFit
 
 _LARGEST_WEBP = 16383  # pixels a side

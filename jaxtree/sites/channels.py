@@ -153,7 +153,9 @@ def _channel(
     hours, values = np.asarray((table.index - season.start) / HOUR), table.to_numpy(dtype=float).T
     is_probe, scale = kind == "sap_flow", np.ones((len(trees), 1))
     if kind in ("throughfall", "stand_transpiration"):
-        scale = np.array([[data.size(season.trees[x]).ground_area] for x in trees]) / (length / HOUR)
+        scale = np.array([[data.size(season.trees[x]).ground_area] for x in trees]) / (
+            length / HOUR
+        )
     output, height = OUTPUTS.get(kind, kind), None
     if place is not None and data.recipe.has_heights and kind in _PROFILES:
         output, height = _PROFILES[kind], -place if kind == "soil_water" else place
@@ -189,4 +191,6 @@ def _held_out_and_filled(
     first = np.minimum((times - season.start) // season.step, len(season.weather) - 1)
     last = np.minimum(first + max(length // season.step, 1), len(season.weather))
     filled = np.append(0, np.cumsum(season.filled.to_numpy()))
-    return np.asarray(last) > data.training_steps, np.asarray(filled[last] - filled[first] > (last - first) / 4)
+    return np.asarray(last) > data.training_steps, np.asarray(
+        filled[last] - filled[first] > (last - first) / 4
+    )

@@ -18,7 +18,7 @@ from jaxtree.forest.build import empirical_prior
 from jaxtree.forest.inputs import SiteInputs
 from jaxtree.inference.posterior import SIZE, Posterior
 from jaxtree.inference.space import GAIN
-from jaxtree.sites.species import GIVEN, Species, Trait
+from jaxtree.traits.species import GIVEN, Species, Trait
 
 Lessons = Mapping[str, Any]
 

@@ -80,7 +80,9 @@ class Ensemble:
     @property
     def first_rows(self) -> np.ndarray:
         """The row of the weather with which each day begins, and the one after the last."""
-        return np.floor(self.midnights / self.data.row + 0.5).clip(0, len(self.hours) - 1).astype(int)
+        return (
+            np.floor(self.midnights / self.data.row + 0.5).clip(0, len(self.hours) - 1).astype(int)
+        )
 
     def of_draws(self, posterior: Posterior, seed: int) -> Runs:
         """The most likely tree, and then draws."""
@@ -105,7 +107,9 @@ class Ensemble:
             found = map_members(_runs, values, *shared, lanes=lanes_for(MEMBERS, _LANES))
         rows, (lost, gained, ends) = len(self.hours), jax.tree.map(lambda x: x[0], found.ledger[1:])
         return Runs(
-            found.flow[:, : rows - 1].reshape(len(found.flow), -1, self.data.rows_per_step).mean(2, float),
+            found.flow[:, : rows - 1]
+            .reshape(len(found.flow), -1, self.data.rows_per_step)
+            .mean(2, float),
             {name: x[:, : len(self.dates)] for name, x in found.daily.items()},
             {name: x[:, : len(self.years)] for name, x in found.yearly.items()},
             Ledger(self.hours, lost[:rows], gained[:rows], jax.tree.map(float, ends)),
@@ -131,7 +135,11 @@ def _scalars(models: Sequence[Model]) -> Members:
 
 @program
 def _runs(
-    values: dict[str, Array], model: Model, schedule: Schedule, settings: Settings, calendar: days.Calendar
+    values: dict[str, Array],
+    model: Model,
+    schedule: Schedule,
+    settings: Settings,
+    calendar: days.Calendar,
 ) -> Runs:
     def one(values: dict[str, Array]) -> Runs:
         own = set_parameters(model, values)

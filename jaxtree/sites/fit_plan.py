@@ -84,7 +84,9 @@ class FitPlan:
         assert found.setup is not None
         kept = [name not in self._held(tree) for name in found.estimates]
         estimates = {n: x for n, x in found.estimates.items() if n not in self._held(tree)}
-        shown = dataclasses.replace(found, estimates=estimates, correlation=found.correlation[kept][:, kept])
+        shown = dataclasses.replace(
+            found, estimates=estimates, correlation=found.correlation[kept][:, kept]
+        )
         return ProbedFit.of(shown, found.setup, jumps, self.step).with_probe()
 
     def posterior(self, tree: str, found: ProbedFit) -> Posterior:
@@ -132,12 +134,16 @@ class FitPlan:
         model = self.priors[self.ids[0]].model
         added = dict(more) if isinstance(more, Mapping) else dict.fromkeys(as_names(more))
         usual = [*self._informed(), *(name for name in as_names(shared) if name != CLOCK_OFFSET)]
-        chosen = {find(model, n).name: bounds for n, bounds in (dict.fromkeys(usual) | added).items()}
+        chosen = {
+            find(model, n).name: bounds for n, bounds in (dict.fromkeys(usual) | added).items()
+        }
         for name in self.fixed - {GAIN}:
             if find(model, name).name in {find(model, other).name for other in added}:
                 raise InputError(f"{name} is both freed and fixed. Choose one.")
             chosen.pop(find(model, name).name, None)
-        if named := [n for n in (*chosen, *self.values) if find(model, n).name.startswith("probe.")]:
+        if named := [
+            n for n in (*chosen, *self.values) if find(model, n).name.startswith("probe.")
+        ]:
             raise InputError(
                 f"{named[0]} follows from the readings. Use --fix probe_gain or --no-clock-offset."
             )
@@ -153,7 +159,9 @@ class FitPlan:
             flat = "prior_width" in self.options
             spreads.append({name: x for name, x in own.items() if x <= HELD or not flat})
         options = {"free": self.free, "prior_spread": spreads, "clocks": loggers, **self.options}
-        return fit([x.model for x in self.priors.values()], self.data.forcing(), observations, **options)
+        return fit(
+            [x.model for x in self.priors.values()], self.data.forcing(), observations, **options
+        )
 
     def _jumps(self, tree: str, found: Fit, readings: np.ndarray) -> Jumps:
         if found.failure or self.step is None:
@@ -197,7 +205,10 @@ def _why_skipped(data: SiteData, tree: str, spin_up: float) -> str | None:
     if not np.nanpercentile(np.abs(measured), 97) > 0 or np.nanstd(measured) == 0:
         return "sap flow that does not vary"
     hidden = season.filled.to_numpy()[:steps] | (np.arange(steps) * (season.step / HOUR) < spin_up)
-    if np.sum(np.isfinite(measured) & ~hidden & (probe_faults(data, measured) == "")) < _FEWEST_VALUES:
+    if (
+        np.sum(np.isfinite(measured) & ~hidden & (probe_faults(data, measured) == ""))
+        < _FEWEST_VALUES
+    ):
         return f"fewer than {_FEWEST_VALUES} usable values in the training period"
     return None
 

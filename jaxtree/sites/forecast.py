@@ -14,7 +14,6 @@ from jaxtree.data.wording import counted
 from jaxtree.declare import set_parameters
 from jaxtree.errors import InputError, Notes, SolveError, require_seed, unknown
 from jaxtree.forcing.forcing import Forcing
-from jaxtree.inference.posterior import Posterior
 from jaxtree.inference.space import as_names
 from jaxtree.io.fit_folder import StoredFit, read_fit
 from jaxtree.models.base import Model
@@ -25,8 +24,8 @@ from jaxtree.sites.inputs import inputs_of
 from jaxtree.sites.scenario import under_scenario
 from jaxtree.sites.season_fit import SeasonFit
 from jaxtree.sites.site_data import SiteData, chosen_trees
-from jaxtree.sites.species import GIVEN
 from jaxtree.sites.summary import EnsembleSummary
+from jaxtree.traits.species import GIVEN
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -150,10 +149,14 @@ def _from_fit(fitted: SeasonFit | str | os.PathLike, trees: Sequence[str] | None
     return found._replace(posteriors={tree: found.posteriors[tree] for tree in ids})
 
 
-def _trials(summary: EnsembleSummary, variants: dict[str, Model], values: Mapping[str, float]) -> list[str]:
+def _trials(
+    summary: EnsembleSummary, variants: dict[str, Model], values: Mapping[str, float]
+) -> list[str]:
     first = next(iter(summary.posteriors.values())).model
     variants = {name: set_parameters(model, values) for name, model in variants.items()}
-    return trials.trials(summary.ensemble, first, variants | trials.nudged_parameters(first, values))
+    return trials.trials(
+        summary.ensemble, first, variants | trials.nudged_parameters(first, values)
+    )
 
 
 def _tabulated(summary: EnsembleSummary, source: str | None, said: tuple[str, ...]) -> Forecast:

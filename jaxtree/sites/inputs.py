@@ -17,8 +17,15 @@ from jaxtree.physics.growth import last_growing_day
 from jaxtree.physics.soil_laws import VanGenuchten
 from jaxtree.sites.channels import channels
 from jaxtree.sites.empirical_priors import Lessons, lessons_for, shipped, whole_tree_traits
-from jaxtree.sites.site_data import OWN_SIZES, SiteData, chosen_trees, habit_of, main_flow, stated_sizes
-from jaxtree.sites.species import Species, species
+from jaxtree.sites.site_data import (
+    OWN_SIZES,
+    SiteData,
+    chosen_trees,
+    habit_of,
+    main_flow,
+    stated_sizes,
+)
+from jaxtree.traits.species import Species, species
 
 _MILD = {"vpd": 0.7, "wet_soil_water": 0.25, "last_day_length": 14.5, "days": 0.0}
 
@@ -56,7 +63,10 @@ def inputs_of(data: SiteData, tree: str, lessons: Lessons | None = None) -> Site
     probe, (weather, known) = main_flow(season.sensors, tree), data.weather()
     about = _described(data.species(size), size, season.site, data.evergreen(size), lessons)
     about["sizes"]["sensor_height"] = (probe and probe.position) or size.sensor_height or 0.0
-    about["sizes"]["soil_depth"], about["soil"]["probed"] = data.soil_depth or 0.0, data.probe_weight
+    about["sizes"]["soil_depth"], about["soil"]["probed"] = (
+        data.soil_depth or 0.0,
+        data.probe_weight,
+    )
     moisture = data.training("soil_water") if data.has("soil_water") else _MILD["wet_soil_water"]
     climate = {
         "vpd": data.training("vpd").mean(),
@@ -65,7 +75,8 @@ def inputs_of(data: SiteData, tree: str, lessons: Lessons | None = None) -> Site
         "days": data.training_days,
     }
     readings = {
-        each.name: each.observed(True).readings(first=defaults.SPIN_UP) for each in channels(data, [tree])
+        each.name: each.observed(True).readings(first=defaults.SPIN_UP)
+        for each in channels(data, [tree])
     }
     inputs = SiteInputs(
         weather=weather,
@@ -82,12 +93,20 @@ def inputs_of(data: SiteData, tree: str, lessons: Lessons | None = None) -> Site
 
 
 def _described(
-    kind: Species, tree: TreeSize, site: Site, evergreen: tuple[float, float], lessons: Lessons | None
+    kind: Species,
+    tree: TreeSize,
+    site: Site,
+    evergreen: tuple[float, float],
+    lessons: Lessons | None,
 ) -> dict[str, Any]:
     """The fields of `SiteInputs` that need no weather."""
-    traits = {name: x[:2] for name, x in whole_tree_traits(kind).items()} | {"evergreen": evergreen}
+    traits = {name: x[:2] for name, x in whole_tree_traits(kind).items()}
+    traits |= {"evergreen": evergreen, "sheds": (tree.leaf_habit == "drought deciduous", 0.0)}
     sizes = {"sensor_height": tree.sensor_height or 0.0, "soil_depth": site.soil_depth or 0.0}
-    law, holding = VanGenuchten.of(site.soil_texture or "loam"), defaults.WATER_HOLDING[site.soil_texture]
+    law, holding = (
+        VanGenuchten.of(site.soil_texture or "loam"),
+        defaults.WATER_HOLDING[site.soil_texture],
+    )
     return {
         "traits": {name: value for name, (value, _) in traits.items()},
         "trait_spreads": {name: spread for name, (_, spread) in traits.items()},
@@ -134,7 +153,9 @@ def species_model(
     kind, site = species(name, traits), Site(**{x: sizes.pop(x) for x in STAND if x in sizes})
     for warning in kind.warnings:
         warn(warning.removeprefix("Warning: "))
-    habit = defaults.HABITS.get(leaves or habit_of(kind.leaves or "evergreen"), (1.0, defaults.HELD))
+    habit = defaults.HABITS.get(
+        leaves or habit_of(kind.leaves or "evergreen"), (1.0, defaults.HELD)
+    )
     inputs = SiteInputs(
         weather={},
         known=dict.fromkeys(PLACEHOLDERS, np.ones(())),  # type: ignore[arg-type]

@@ -26,14 +26,16 @@ from jaxtree.sites.ensemble import Runs
 from jaxtree.sites.fit_plan import FitPlan, skipped_trees
 from jaxtree.sites.probes import ProbedFit
 from jaxtree.sites.site_data import SiteData
-from jaxtree.sites.species import unused_traits
+from jaxtree.traits.species import unused_traits
 from jaxtree.variables import DRIVERS
 
 FAR_GAIN = 3.0
 OF_TREES = (*SIZES, "soil_texture", "soil_depth", "leaf_area_index")
 
 
-def assumptions(data: SiteData, inputs: Mapping[str, SiteInputs], models: Mapping[str, Model]) -> Iterator[str]:
+def assumptions(
+    data: SiteData, inputs: Mapping[str, SiteInputs], models: Mapping[str, Model]
+) -> Iterator[str]:
     """What stands in for the weather, traits and sizes that these trees were not given."""
     yield from _soil(data, next(iter(models.values())))
     yield from _weather(data)
@@ -210,7 +212,10 @@ def beside_fit(data: SiteData, fit: StoredFit, given: Mapping[str, Any]) -> Iter
         del options["leaf_area_index"]  # it says that the one which the fit took is right
     if idle := [name for name, value in options.items() if value]:
         yield f"Warning: did not use {listing(idle, 12)}: the fitted trees have their own."
-    bucket, has_law = getattr(model, "bucket", None), any(isinstance(x, SoilMoisture) for x in parts(model))
+    bucket, has_law = (
+        getattr(model, "bucket", None),
+        any(isinstance(x, SoilMoisture) for x in parts(model)),
+    )
     weight = float(not isinstance(model.soil, Soil) if bucket is None else bucket.probed)
     felt = data.soil_probe == "soil_potential" or (data.soil_probe and has_law)
     if data.soil_probe and not (felt and weight):

@@ -57,7 +57,11 @@ class ProbedFit(NamedTuple):
     @property
     def scales_flows(self) -> bool:
         """Whether a probe with a gain of its own is all that tells the level of the flows."""
-        flows = [x for x in self.setup.sensors if x.output in ("sap_flow", "transpiration") and x.used.any()]
+        flows = [
+            x
+            for x in self.setup.sensors
+            if x.output in ("sap_flow", "transpiration") and x.used.any()
+        ]
         return bool(flows) and flows[0].gain and all(x.output == "sap_flow" for x in flows)
 
     def with_probe(self) -> "ProbedFit":
@@ -69,10 +73,14 @@ class ProbedFit(NamedTuple):
             gain = np.nansum(read) / np.nansum(self.setup.unscaled[i][: len(read)])
             # Readings may be negative on the whole.
             values["probe.gain"] = gain if gain > 0 else self.fit.estimates[GAIN].value
-        return self._replace(fit=dataclasses.replace(self.fit, model=set_parameters(self.fit.model, values)))
+        return self._replace(
+            fit=dataclasses.replace(self.fit, model=set_parameters(self.fit.model, values))
+        )
 
 
-def with_networks(trees: Sequence[ProbedFit], step: float, seed: int, progress: bool) -> list[ProbedFit]:
+def with_networks(
+    trees: Sequence[ProbedFit], step: float, seed: int, progress: bool
+) -> list[ProbedFit]:
     """The probe's drift is taken out first, so that no network learns it from the weather."""
 
     def steadied(tree: ProbedFit) -> Fit:
@@ -80,7 +88,9 @@ def with_networks(trees: Sequence[ProbedFit], step: float, seed: int, progress: 
         flow, *others = tree.setup.observations
         values = (flow.values / levels(tree.jumps, flow.size) - tree.drift.zero) / tree.drift.gain
         seen = [dataclasses.replace(flow, values=values), *others]
-        return dataclasses.replace(tree.fit, setup=dataclasses.replace(tree.setup, observations=seen))
+        return dataclasses.replace(
+            tree.fit, setup=dataclasses.replace(tree.setup, observations=seen)
+        )
 
     trained = fit_hybrid([*map(steadied, trees)], seed=seed, progress=progress)
     return [
@@ -95,11 +105,16 @@ def _continued(readings: Readings, prediction: Prediction) -> Prediction:
     used = readings.used[:size] > 0
     if readings.output not in ("diameter", "diameter_profile") or not used.any():
         return prediction
-    hours, errors = readings.hours[readings.are_means :][:size], readings.values[:size] - prediction.simulated
+    hours, errors = (
+        readings.hours[readings.are_means :][:size],
+        readings.values[:size] - prediction.simulated,
+    )
     last = hours[used].max()
     shift = errors[used & (hours > last - _LAST_HOURS)].mean() * (hours > last)
     # As in a random walk, which strays by the noise in the time that the record is long.
     strayed = np.sqrt(np.maximum(hours - last, 0) / max(np.ptp(hours[used]), 24) * 6)
-    half = np.hypot(prediction.upper - prediction.simulated, NINETY_FIVE * prediction.noise * strayed)
+    half = np.hypot(
+        prediction.upper - prediction.simulated, NINETY_FIVE * prediction.noise * strayed
+    )
     moved = prediction.simulated + shift
     return Prediction(moved, moved - half, moved + half, prediction.noise)

@@ -188,7 +188,9 @@ def _tabulated(
     scores, fits = tables.sap_flow_scores(series), {tree: one.fit for tree, one in trees.items()}
     if physical is not None:
         scores["physical_r2"] = tables.sap_flow_scores(_readings(plan, physical)[0])["r2"]
-    choices = {name: getattr(data, name) for name in ("stomata", "evaporation", "leaves", "traits", "soil")}
+    choices = {
+        name: getattr(data, name) for name in ("stomata", "evaporation", "leaves", "traits", "soil")
+    }
     return SeasonFit(
         season=season,
         forcing=summary.ensemble.forcing,

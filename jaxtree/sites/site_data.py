@@ -19,7 +19,7 @@ from jaxtree.inference.space import as_names
 from jaxtree.models.parts.allometry import Size, require_positive
 from jaxtree.physics.sun import half_day
 from jaxtree.sites.empirical_priors import whole_tree_traits
-from jaxtree.sites.species import Species, species
+from jaxtree.traits.species import Species, species
 from jaxtree.variables import DRIVERS
 
 OWN_SIZES = ("height", "diameter", "sapwood_area", "leaf_area")
@@ -58,7 +58,9 @@ class SiteData:
         if not isinstance(self.season, Season):
             raise InputError("Give a Season, which read_season(paths) returns.")
         if not 0 <= self.holdout < 1:
-            raise InputError(f"The holdout is a share from 0 up to 1, such as 0.4, not {self.holdout:g}.")
+            raise InputError(
+                f"The holdout is a share from 0 up to 1, such as 0.4, not {self.holdout:g}."
+            )
         if self.soil not in (None, "measured", "simulated"):
             raise unknown("soil", self.soil, ("measured", "simulated"))
         if self.leaves not in (None, *defaults.HABITS, "fixed"):
@@ -118,7 +120,11 @@ class SiteData:
     def soil_depth(self) -> float | None:
         """As the user gave it. One from metadata is not taken to be very shallow."""
         depth = self.season.site.soil_depth
-        return depth if not depth or "soil_depth" in self.season.options else max(depth, defaults.SHALLOWEST)
+        return (
+            depth
+            if not depth or "soil_depth" in self.season.options
+            else max(depth, defaults.SHALLOWEST)
+        )
 
     @property
     def rows(self) -> pd.DataFrame:
@@ -139,7 +145,8 @@ class SiteData:
         """Each that the model is to feel, row by row. Amounts become rates."""
         idle = {"transpiration", *(_SOIL_DRIVERS if not self.soil_probe else ())}
         found = {
-            name: self.rows[about.column].to_numpy(float) / (self.row if about.course == "amount" else 1)
+            name: self.rows[about.column].to_numpy(float)
+            / (self.row if about.course == "amount" else 1)
             for name, about in DRIVERS.items()
             if about.column in self.rows and name not in idle
         }

@@ -16,7 +16,10 @@ from jaxtree.sites.site_data import main_flow
 
 _Map = Callable[[np.ndarray], np.ndarray]
 _PLAIN: tuple[_Map, _Map] = (np.positive, np.positive)
-_ROOT: tuple[_Map, _Map] = (lambda x: np.sign(x) * np.abs(x) ** 0.5, lambda x: np.maximum(x, 0) ** 2)
+_ROOT: tuple[_Map, _Map] = (
+    lambda x: np.sign(x) * np.abs(x) ** 0.5,
+    lambda x: np.maximum(x, 0) ** 2,
+)
 _LOG: tuple[_Map, _Map] = (lambda x: -np.log(np.maximum(-x, 1e-3)), lambda x: -np.exp(-x))
 _LOGIT: tuple[_Map, _Map] = (
     lambda x: np.log((x + 0.1) / (100.1 - x)),
@@ -71,7 +74,9 @@ class EnsembleSummary:
         years, edges = self.ensemble.years, self.ensemble.new_years
         made_up = self._made_up(self.ensemble.first_rows[edges])
         tables = (
-            {"year": years, "tree": tree, "days": np.diff(edges)} | self._columns(runs.yearly) | made_up
+            {"year": years, "tree": tree, "days": np.diff(edges)}
+            | self._columns(runs.yearly)
+            | made_up
             for tree, runs in self.trees.items()
         )
         return pd.concat(map(pd.DataFrame, tables), ignore_index=True)
@@ -100,7 +105,9 @@ class EnsembleSummary:
 
     def _columns(self, members: Members) -> dict[str, np.ndarray]:
         """`psi_midday_MPa`, then `psi_midday_lower_MPa` and `psi_midday_upper_MPa`, for each."""
-        names = [n for n in _SCALES if n in members and (self.per_ground or n != "transpiration_mm")]
+        names = [
+            n for n in _SCALES if n in members and (self.per_ground or n != "transpiration_mm")
+        ]
         columns = {name: members[name][0].astype(float) for name in names}
         for name in names:
             (stem, _, unit), ends = name.rpartition("_"), interval(members[name], _SCALES[name])

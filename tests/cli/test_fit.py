@@ -4,7 +4,7 @@ import pytest
 
 import jaxtree as jt
 from jaxtree.cli import main
-from jaxtree.sites import synthetic
+from jaxtree.demo import synthetic
 
 
 @pytest.fixture(scope="module")

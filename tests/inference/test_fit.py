@@ -6,7 +6,7 @@ import pytest
 from toys import HOURS, LIGHT, SUNSHINE, Tank, tank_uptake
 
 import jaxtree as jt
-from jaxtree.sites.synthetic import red_noise
+from jaxtree.demo.synthetic import red_noise
 
 FREE = ["lag", "gain", "idle"]
 TRUE = tank_uptake(2.5, 3.0)

@@ -8,7 +8,7 @@ import pytest
 
 import jaxtree as jt
 from jaxtree.data.prepare.faults import faults
-from jaxtree.sites import synthetic
+from jaxtree.demo import synthetic
 
 OPTIONS = {"leaves": "fixed"}
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import jaxtree as jt
-from jaxtree.sites import synthetic
+from jaxtree.demo import synthetic
 from jaxtree.sites.starting import Plan
 
 

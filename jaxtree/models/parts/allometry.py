@@ -38,7 +38,9 @@ class Size(NamedTuple):
         leaves_per_sapwood: Any = _LEAVES_PER_SAPWOOD,
     ) -> "Size":
         """With rules of thumb for a closed stand in place of each size that is 0."""
-        xp = array_module(height, diameter, sapwood_area, leaf_area, leaf_area_index, leaves_per_sapwood)
+        xp = array_module(
+            height, diameter, sapwood_area, leaf_area, leaf_area_index, leaves_per_sapwood
+        )
 
         def known(value: Any, otherwise: Any) -> Any:
             return xp.where(value > 0, value, otherwise)

@@ -8,11 +8,11 @@ import pandas as pd
 
 from jaxtree.data.prepare.season import read_season
 from jaxtree.declare import get_parameter, set_parameters
+from jaxtree.forest.build import trait_prior
 from jaxtree.forest.inputs import SiteInputs
+from jaxtree.forest.run import run_site
 from jaxtree.models.base import Model
 from jaxtree.papers.synthetic import synthetic_weather
-from jaxtree.forest.build import trait_prior
-from jaxtree.forest.run import run_site
 from jaxtree.sites.inputs import site_inputs
 from jaxtree.variables import DRIVERS
 
@@ -45,7 +45,9 @@ def tree() -> Model:
 def varied(inputs: SiteInputs, factors: Mapping[str, float]) -> Model:
     """The tree that a fit starts from, with some parameters multiplied."""
     start = trait_prior(inputs).model
-    return set_parameters(start, {name: x * get_parameter(start, name) for name, x in factors.items()})
+    return set_parameters(
+        start, {name: x * get_parameter(start, name) for name, x in factors.items()}
+    )
 
 
 def red_noise(shape: Any, correlation: float, seed: int) -> np.ndarray:

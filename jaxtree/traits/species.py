@@ -20,8 +20,8 @@ from jaxtree.data.parse.numbers import number_in
 from jaxtree.data.parse.units import converter
 from jaxtree.data.wording import listing
 from jaxtree.errors import InputError, unknown
-from jaxtree.sites import taxa
-from jaxtree.sites.taxa import TYPES
+from jaxtree.traits import taxa
+from jaxtree.traits.taxa import TYPES
 
 GIVEN = "your value"
 _GIVEN_SPREAD = 0.1

@@ -6,8 +6,8 @@ import jaxtree as jt
 from jaxtree.cli import main
 from jaxtree.data.record import Site
 from jaxtree.sites.priors import derived
-from jaxtree.sites.species import GIVEN, TRAITS, table, unused_traits
-from jaxtree.sites.taxa import common_names
+from jaxtree.traits.species import GIVEN, TRAITS, table, unused_traits
+from jaxtree.traits.taxa import common_names
 
 
 def test_a_well_studied_species_is_near_its_published_values():

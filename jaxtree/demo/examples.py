@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from jaxtree.data.prepare.season import read_season
+from jaxtree.demo.synthetic import red_noise, varied
 from jaxtree.forest.run import run_site
 from jaxtree.io.files import PathLike, as_path, write_text
 from jaxtree.papers.synthetic import synthetic_weather
 from jaxtree.physics.air import saturation_pressure
 from jaxtree.sites.inputs import site_inputs
-from jaxtree.sites.synthetic import red_noise, varied
 
 _SITE: dict[str, Any] = {
     "species": "Picea abies",

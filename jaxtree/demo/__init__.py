@@ -1,0 +1,1 @@
+"""Synthetic trees and field files, for the demo, the manual and the tests."""

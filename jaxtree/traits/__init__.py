@@ -1,0 +1,1 @@
+"""What is known of each species: its names, and its hydraulic traits."""
