@@ -9,8 +9,8 @@ import numpy as np
 
 import jaxtree as jt
 from jaxtree.cli import runtime
-from jaxtree.inference.space import Space
 from jaxtree.demo import synthetic
+from jaxtree.inference.space import Space
 from jaxtree.sites.scores import score
 
 FITS, DAYS = 200, 30

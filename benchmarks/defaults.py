@@ -14,11 +14,11 @@ from typing import Any
 
 import pandas as pd
 import skill
+from jaxtree.sites.starting import Plan
 
 import jaxtree as jt
 from jaxtree.cli import runtime
 from jaxtree.sites import learned
-from jaxtree.sites.starting import Plan
 
 OPTIONS: dict[str, dict[str, Any]] = {
     "the defaults": {},

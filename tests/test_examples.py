@@ -13,10 +13,10 @@ def test_an_optax_loop_on_windows_recovers_its_synthetic_tree():
 
 
 @pytest.mark.slow
-def test_traits_tell_apart_trees_that_one_set_of_parameters_cannot(field):
+def test_a_network_on_traits_improves_trees_that_it_has_not_seen(field):
     sites = [field / "sapfluxnet" / name for name in ("NLD_SPE_DOU", "AUT_TSC", "ARG_MAZ")]
     errors = runpy.run_path(EXAMPLES / "traits.py")["main"](sites, steps=100)
-    assert errors["parameters from traits"] < errors["the same parameters for all"]
+    assert errors["parameters from traits"] < 0.9 * errors["as it comes"]
 
 
 @pytest.mark.slow

@@ -16,13 +16,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtree.sites.outlooks import PROBE_SPREAD
+from jaxtree.sites.starting import main_flow
 from site_fits import FITTED, best_parts, folds, location, of_each, plan_of
 
 import jaxtree as jt
 from jaxtree.data.prepare.drivers import edges
 from jaxtree.sites import learned
-from jaxtree.sites.outlooks import PROBE_SPREAD
-from jaxtree.sites.starting import main_flow
 
 RIDGE = 2.0  # locations' worth of belief that a size says nothing
 CAUTION = 0.2  # off the log of the level: twice too high is a larger error than twice too low

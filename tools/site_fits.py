@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from jaxtree.sites.starting import Plan, main_flow
 
 import jaxtree as jt
 from jaxtree.cli import runtime
 from jaxtree.ensemble.devices import cores
-from jaxtree.sites.starting import Plan, main_flow
 
 DAYS, FITTED, RUN, FOLDS = 120, 3, 8, 7
 

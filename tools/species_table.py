@@ -22,10 +22,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import scipy.optimize
+from jaxtree.sites.priors import storage_by_height
 from site_fits import FITTED, best_parts, folds, of_each, plan_of
 
 import jaxtree as jt
-from jaxtree.sites.priors import storage_by_height
 
 # These four lists are model-labelled, from general botany. SAPFLUXNET's own habits come first.
 CONIFERS = """Abies Acmopyle Actinostrobus Agathis Araucaria Athrotaxis Austrocedrus Callitris

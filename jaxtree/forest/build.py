@@ -104,7 +104,7 @@ def trait_prior(inputs: SiteInputs, leafiness: Any = 1.0) -> Prior:
 def size_of(inputs: SiteInputs, leafiness: Any = 1.0) -> Size:
     names = ("height", "diameter", "sapwood_area", "leaf_area", "leaf_area_index")
     ratio = leafiness * on_host(inputs.traits["leaves_per_sapwood"])
-    return Size.completed(*(on_host(inputs.sizes[name]) for name in names), ratio)
+    return Size.completed(**{n: on_host(inputs.sizes[n]) for n in names}, leaves_per_sapwood=ratio)
 
 
 def _on_host(inputs: SiteInputs) -> tuple[SiteInputs, Any]:

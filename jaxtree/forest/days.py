@@ -42,7 +42,7 @@ def daily(result: Result, calendar: Calendar) -> Table:
         return _reduced(values, calendar.midnights, math.ceil(24 / calendar.row), how)
 
     to_mm = calendar.row * gain_of(model) / get_parameter(model, "ground_area")
-    found = {
+    found: dict[str, Any] = {
         "sap_flow_kg": calendar.row * by_day(result.mean("sap_flow"), "sum"),
         "transpiration_mm": to_mm * by_day(result.mean("transpiration"), "sum"),
         "psi_predawn_MPa": _at(series["psi_leaf"], calendar.predawns),
@@ -72,7 +72,7 @@ def yearly(days: Table, calendar: Calendar) -> Table:
 
 
 def _reduced(values: Array, edges: Array, width: int, how: str) -> Array:
-    """The sum, minimum or maximum of the values between `edges`, which are at most `width` apart."""
+    """The sum, minimum or maximum of the values between `edges`, at most `width` apart."""
     places = edges[:-1, None] + jnp.arange(width)
     nothing = {"sum": 0.0, "min": jnp.inf, "max": -jnp.inf}[how]
     windows = jnp.where(places < edges[1:, None], values.at[places].get(mode="clip"), nothing)

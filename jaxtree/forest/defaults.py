@@ -31,6 +31,7 @@ FLATTEST = 3.0  # the least Weibull's shape. Drought
 # Leaves: the share that stays through the winter, and its spread
 HELD = 1e-4  # a spread that holds a parameter where it is
 HABITS = {"evergreen": (1.0, HELD), "deciduous": (0.03, 0.02), "unknown": (0.8, 0.3)}
+HABITS["fixed"] = HABITS["evergreen"]  # and no seasons at all
 AUTUMN = 15.0  # T/2 + L, below which a record can show whether leaves fall. Skill
 AUTUMN_SHARES = (0.05, 0.15)  # of a record below that, over which an unknown habit comes into doubt
 #: A term that acts over months gets this share of its spread, in records of so many days. Skill

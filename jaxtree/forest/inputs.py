@@ -8,7 +8,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Scalar
+from jaxtyping import Array, Bool, Float
 
 from jaxtree.declare import as_float, is_traced
 from jaxtree.errors import InputError
@@ -18,6 +18,8 @@ from jaxtree.forest.sensors import Readings
 from jaxtree.physics.history import FEWEST_DAYS
 from jaxtree.physics.weather import KNOWN
 from jaxtree.variables import DRIVERS
+
+Number = Float[Any, ""]
 
 #: What holds the place of each driver that a site may lack.
 PLACEHOLDERS = {
@@ -67,14 +69,14 @@ class SiteInputs(eqx.Module):
         True
     """
 
-    weather: dict[str, Float[Array, " rows"]]
-    known: dict[str, Scalar]
-    steps: Scalar
-    traits: dict[str, Scalar]
-    trait_spreads: dict[str, Scalar]
-    sizes: dict[str, Scalar]
+    weather: dict[str, Float[Any, " rows"]]
+    known: dict[str, Number]
+    steps: Number
+    traits: dict[str, Number]
+    trait_spreads: dict[str, Number]
+    sizes: dict[str, Number]
     soil: dict[str, Any]
-    climate: dict[str, Scalar]
+    climate: dict[str, Number]
     lessons: dict[str, Any]
     readings: dict[str, Readings]
     step: float = eqx.field(static=True)

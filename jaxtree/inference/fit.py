@@ -1,6 +1,7 @@
 """`fit`: parameters from measurements, for one model or a batch."""
 
 import dataclasses
+import itertools
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal, overload
 
@@ -200,18 +201,9 @@ def fit(  # type: ignore[misc]
     predictor = Predictor(space, models, forcing, sensors, tolerance)
     readings = _readings(predictor, sensors, _THRESHOLDS[loss], spin_up)
     offsets = np.broadcast_to(clock_offset if np.ndim(clock_offset) else 0.0, len(models))
-    own = (space.present(x, clock_offset=hours) for x, hours in zip(models, offsets, strict=True))
-    centres = space.z_of(np.array([*own]))
-    widths = _widths(models, space, centres, prior_width, prior_spread)
-    common = _shared_elements(models[0], space, shared)
-    groups = [
-        Group.of(members, centres[members], common, widths[members], [readings[i] for i in members])
-        for members in ([[*readings]] if common.any() else [[i] for i in readings])
-    ]
-    ends = (x.hours[x.are_means :][x.used > 0] for each in readings.values() for x in each)
-    problem = Problem(
-        predictor, predictor.stop(np.concatenate([*ends]).max()), len(readings) * starts
-    )
+    groups = _groups(predictor, readings, offsets, shared, prior_width, prior_spread)
+    ends = [x.hours[x.are_means :][x.used > 0] for each in readings.values() for x in each]
+    problem = Problem(predictor, predictor.stop(np.concatenate(ends).max()), len(readings) * starts)
 
     clock = SharedClock(space, clocks, len(models))
     with tqdm(desc="Fitting", unit=" rounds", disable=not progress, leave=False) as bar:
@@ -219,17 +211,15 @@ def fit(  # type: ignore[misc]
             problem, groups, starts, seed, precision, max_iterations, bar.update, clock
         )
         optima = [(g, x.best, r) for g, x, r in zip(groups, searches, rivals, strict=True)]
-        profiles = (
-            profile_intervals(problem, optima, bar.update) if profile else [None] * len(groups)
-        )
+        profiles = profile_intervals(problem, optima if profile else [], bar.update)
     whole = [search.best for search in searches]
     if problem.until < predictor.grid[-1]:
         whole = dataclasses.replace(problem, until=np.inf).points(groups, [x.z for x in whole])
 
     fits = [_failed(each, "it has no observations") for each in models]
     options = {"loss": loss, "spin_up": spin_up, "tolerance": tolerance, "precision": precision}
-    for group, *outcome in zip(groups, searches, whole, profiles, strict=True):
-        concluded = _conclude(problem, sensors, options, group, *outcome)
+    for group, search, run, profiled in itertools.zip_longest(groups, searches, whole, profiles):
+        concluded = _conclude(problem, sensors, options, group, search, run, profiled)
         for member, found in zip(group.members, concluded, strict=True):
             fits[member] = clock.stated(member, found)
     if unfinished := [str(i) for i, one in enumerate(fits) if not (one.converged or one.failure)]:
@@ -286,28 +276,39 @@ def _readings(
     return usable
 
 
-def _widths(
-    models: list[Model], space: Space, z: np.ndarray, default: float, spreads: Any
-) -> np.ndarray:
+def _groups(
+    predictor: Predictor,
+    readings: dict[int, list[Readings]],
+    offsets: np.ndarray,
+    shared: Iterable[str],
+    default_width: float,
+    spreads: Any,
+) -> list[Group]:
+    """The models that have readings, with their priors: each alone, or all if they share any."""
+    space, models = predictor.space, predictor.models
     spreads = [spreads or {}] * len(models) if isinstance(spreads or {}, Mapping) else spreads
     if len(spreads) != len(models):
         raise InputError("Give prior_spread one mapping, or one for each model.")
-    rows = []
-    for model, at, own in zip(models, z, spreads, strict=True):
-        named = {
-            n if n == CLOCK_OFFSET else find(model, n).name: positive(n, x) for n, x in own.items()
-        }
-        if fixed := named.keys() - {*space.names}:
-            raise InputError(f"{', '.join(sorted(fixed))} has a prior but is not free. Free it.")
-        rows.append(space.widths(at, named, default))
-    return np.array(rows)
+    centres, widths = np.empty((2, len(models), len(space.low)))
+    for i, (model, own) in enumerate(zip(models, spreads, strict=True)):
+        names = _free_names(model, space, own, "has a prior but is not free. Free it")
+        named = {name: positive(name, x) for name, x in zip(names, own.values(), strict=True)}
+        centres[i] = space.z_of(space.present(model, clock_offset=offsets[i]))
+        widths[i] = space.widths(centres[i], named, default_width)
+    common = space.among(
+        _free_names(models[0], space, shared, "is shared but not free. Free it too")
+    )
+    return [
+        Group.of(members, centres[members], common, widths[members], [readings[i] for i in members])
+        for members in ([[*readings]] if common.any() else [[i] for i in readings])
+    ]
 
 
-def _shared_elements(model: Model, space: Space, shared: Iterable[str]) -> np.ndarray:
-    names = {name if name == CLOCK_OFFSET else find(model, name).name for name in as_names(shared)}
-    if fixed := names - {*space.names}:
-        raise InputError(f"{', '.join(sorted(fixed))} is shared but not free. Free it too.")
-    return space.among(names)
+def _free_names(model: Model, space: Space, names: Iterable[str], complaint: str) -> list[str]:
+    full = [name if name == CLOCK_OFFSET else find(model, name).name for name in as_names(names)]
+    if fixed := {*full} - {*space.names}:
+        raise InputError(f"{', '.join(sorted(fixed))} {complaint}.")
+    return full
 
 
 def _conclude(

@@ -1,4 +1,4 @@
-"""`fit_hybrid`: a network in a fitted model's stomata, which learns what the fit left unexplained."""
+"""`fit_hybrid`: a network in a model's stomata, which learns what its fit left unexplained."""
 
 import dataclasses
 from collections.abc import Sequence

@@ -118,13 +118,22 @@ class Observed:
         """One model's values from hour `first` on, with a first guess of their errors."""
         values = self.values if self.values.ndim == 1 else self.values[member]
         used = np.isfinite(values) & (self.hours[: self.size] >= first)
-        noise = self.noise or _FIRST_GUESS * spread_of(values[used])
-        errors = noise, self.noise is not None, np.clip(used.sum() / 50, 1, 20)
-        numbers = (np.asarray(x, float) for x in (np.where(used, values, 0), used, *errors))
-        about = self.output, self.height, bool(self.offset), bool(self.gain), threshold
-        return Readings(self.hours, *numbers, *about)  # type: ignore[call-arg]
+        noise = self.noise or _FIRST_GUESS * _spread(values[used])
+        return Readings(
+            hours=self.hours,
+            values=np.where(used, values, 0.0),
+            used=used.astype(float),
+            noise=np.asarray(noise, float),
+            noise_known=np.asarray(self.noise is not None, float),
+            memory=np.asarray(np.clip(used.sum() / 50, 1, 20)),
+            output=self.output,
+            height=self.height,
+            offset=bool(self.offset),
+            gain=bool(self.gain),
+            threshold=threshold,
+        )
 
 
-def spread_of(values: np.ndarray) -> float:
+def _spread(values: np.ndarray) -> float:
     """Their standard deviation, or failing that any positive measure of their size."""
     return float(values.std() or np.abs(values).max() or 1.0) if values.size else 1.0

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import numpy as np
-from jaxtyping import Array, Float, Int, Scalar
+from jaxtyping import Array, ArrayLike, Float, Int
 
+from jaxtree.declare import as_float
 from jaxtree.ensemble.devices import lanes_for, map_members
 from jaxtree.forcing.forcing import Forcing
 from jaxtree.forcing.times import INSTANT, Clock
@@ -88,7 +89,7 @@ class Predictor:
         self, members: np.ndarray, z: np.ndarray, until: float, most: int
     ) -> list[Sensitivity]:
         """For each of the `members` at its row of `z`. No call has more than `most` of them."""
-        found = {}
+        found: dict[int, Sensitivity] = {}
         for own in self.stacks:
             if (places := np.flatnonzero(np.isin(members, own.members))).size:
                 batch = (
@@ -99,7 +100,7 @@ class Predictor:
                 with jax.debug_nans(False):
                     runs = map_members(_sensitivities, batch, *shared, lanes=lanes_for(most))
                 self.read[own.members[0]] = runs.read
-                found |= {place: _select(runs.runs, row) for row, place in enumerate(places)}
+                found |= {place: _select(runs.runs, row) for row, place in enumerate(places.tolist())}
         return [found[place] for place in range(len(members))]
 
     def caution_of_drivers(self) -> None:
@@ -125,11 +126,11 @@ def _predicted(
     space: Space,
     schedule: Schedule,
     times: list[Readings],
-    until: Scalar,
+    until: ArrayLike,
     settings: Settings,
 ) -> tuple[list[Array], _Found]:
     moved, shift = space.apply(model, z)
-    result, read = run(moved, schedule, None, until, settings)
+    result, read = run(moved, schedule, None, as_float(until), settings)
     found = [each.read(dataclasses.replace(result, model=moved), shift) for each in times]
     return found, _Found(Sensitivity(found, [], result.status), read)
 

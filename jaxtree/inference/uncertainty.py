@@ -114,9 +114,11 @@ def estimates(posterior: Posterior, ends: Intervals, prior_width: Series) -> dic
     of_gains = np.log(_KNOWN_GAIN) / space.slopes(z)[count:]
     identified = (upper - lower) / 2 < np.append(NINETY_FIVE * _IDENTIFIED * prior_width, of_gains)
     on_bound = np.abs(np.tanh(z / 2)) > 1 - 2 * _ON_BOUND
-    values = space.at(np.array([z, lower, upper])).T.tolist()
+    value, low, high = space.at(np.array([z, lower, upper])).tolist()
     return {
-        label: Estimate(*values[i], part.unit, bool(identified[i]), bool(on_bound[i]))  # type: ignore[call-arg]
+        label: Estimate(
+            value[i], low[i], high[i], part.unit, bool(identified[i]), bool(on_bound[i])
+        )
         for i, (label, part) in enumerate(space.elements)
     }
 
@@ -130,5 +132,5 @@ def prediction(readings: Readings, signal: Series, variance: Series, size: int) 
     """The first `size` values of a sensor that was padded."""
     noise, seen = noise_of(readings, signal), readings.used.any()
     half = NINETY_FIVE * np.sqrt(variance + seen * noise.deviation(signal) ** 2)
-    band = (x[:size] for x in (signal, signal - half, signal + half))
-    return Prediction(*band, noise.size if seen else np.nan)  # type: ignore[call-arg]
+    signal, half = signal[:size], half[:size]
+    return Prediction(signal, signal - half, signal + half, noise.size if seen else np.nan)

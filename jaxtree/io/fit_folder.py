@@ -61,7 +61,7 @@ def read_fit(folder: Path) -> StoredFit:
 
 
 def _from_tables(stored: dict[str, Any]) -> dict[str, Any]:
-    """Version 1 to 2. Its gain was one of the tree's size, and its other priors are in the models."""
+    """Version 1 to 2. Its gain was the tree's size, and its other priors are in the models."""
     folder, trees = next(iter(stored["files"].values())).parents[1], {}
     estimates = _table(folder / "parameters.csv", ["name"], ["estimate", "lower", "upper"])
     pairs = _table(folder / "correlations.csv", ["name", "other"], ["correlation"], needed=False)

@@ -1,6 +1,7 @@
 """What the surroundings are doing at one instant."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike
@@ -50,12 +51,10 @@ class Weather:
         """Whether a driver was given, and is no mere placeholder. In a batch it is traced."""
         return name in self and (KNOWN + name not in self or getattr(self, KNOWN + name) > 0.5)
 
-    def either(
-        self, name: str, given: Callable[[], ArrayLike], otherwise: Callable[[], ArrayLike]
-    ) -> Array:
+    def either(self, name: str, given: Callable[[], Any], otherwise: Callable[[], Any]) -> Any:
         """`given()` where the driver is `known`, and else `otherwise()`."""
         if isinstance(known := self.known(name), bool):
-            return given() if known else otherwise()  # type: ignore[return-value]
+            return given() if known else otherwise()
         return jnp.where(known, given(), otherwise())
 
     def __getattr__(self, name: str) -> Array:

@@ -2,18 +2,18 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array
+from jaxtyping import Array, Float
 
 from jaxtree.data.prepare.drivers import HOUR, solar_start
 from jaxtree.declare import find, parameters, set_parameters
 from jaxtree.ensemble.devices import lanes_for, map_members
-from jaxtree.forcing.times import Clock, Hours
+from jaxtree.forcing.times import Clock
 from jaxtree.forest import days
 from jaxtree.forest.defaults import MIDDAY
 from jaxtree.inference.posterior import SIZE, Posterior
@@ -30,16 +30,16 @@ from jaxtree.solve.schedule import Room, Schedule, levels, padded
 MEMBERS, _LANES = 32, 16
 _TOLERANCE = 0.02  # far less than the spread between members
 
-Members = dict[str, np.ndarray]
+Members = dict[str, Float[Any, "members _"]]
 
 
 class Ledger(NamedTuple):
     """One run's running totals of transpiration and uptake, and where its water ended, in kg."""
 
-    hours: Hours
-    transpired: np.ndarray
-    taken_up: np.ndarray
-    ends: dict[str, float]
+    hours: Float[Any, " times"]
+    transpired: Float[Any, " times"]
+    taken_up: Float[Any, " times"]
+    ends: dict[str, Any]
 
 
 def ledger_of(result: Result) -> Ledger:
@@ -47,8 +47,9 @@ def ledger_of(result: Result) -> Ledger:
     totals, names = result.totals, sum(result.model.boundary(), ())
     ends = {name: totals[name] for name in names if name in totals}
     ends |= {name: result.series[name] for name in ("storage_change", "balance_error")}
-    water = totals["transpiration"], totals["uptake"], {name: x[-1] for name, x in ends.items()}
-    return Ledger(result.hours, *jax.tree.map(lambda x: gain_of(result.model) * x, water))  # type: ignore[arg-type]
+    gain = gain_of(result.model)
+    ends = {name: gain * x[-1] for name, x in ends.items()}
+    return Ledger(result.hours, gain * totals["transpiration"], gain * totals["uptake"], ends)
 
 
 class Runs(NamedTuple):
@@ -57,7 +58,7 @@ class Runs(NamedTuple):
     A member is NaN from where its run fails.
     """
 
-    flow: np.ndarray
+    flow: Float[Any, "members steps"]
     daily: Members
     yearly: Members
     ledger: Ledger
@@ -76,12 +77,8 @@ class Ensemble:
         self.midnights = (first - start) / HOUR + 24 * np.arange(count + 1)
         self.years, firsts = np.unique(self.dates.year, return_index=True)
         self.new_years = np.append(firsts, count)
-
-    @property
-    def first_rows(self) -> np.ndarray:
-        """The row of the weather with which each day begins, and the one after the last."""
-        return (
-            np.floor(self.midnights / self.data.row + 0.5).clip(0, len(self.hours) - 1).astype(int)
+        self.first_rows = (
+            np.floor(self.midnights / data.row + 0.5).clip(0, len(data.rows)).astype(int)
         )
 
     def of_draws(self, posterior: Posterior, seed: int) -> Runs:
@@ -92,7 +89,8 @@ class Ensemble:
         values |= {find(posterior.model, name).name: x for name, x in drawn.items()}
         found = self._run(posterior.model, values)
         factors = {"sap_flow_kg": gain * size, "transpiration_mm": gain}
-        daily, yearly = ({n: factors.get(n, 1) * x for n, x in each.items()} for each in found[1:3])  # type: ignore[union-attr]
+        tables = found.daily, found.yearly
+        daily, yearly = ({n: factors.get(n, 1) * x for n, x in each.items()} for each in tables)
         return Runs(gain * size * found.flow, daily, yearly, found.ledger)
 
     def of_variants(self, models: Sequence[Model]) -> Runs:
@@ -106,10 +104,9 @@ class Ensemble:
         with jax.debug_nans(False):
             found = map_members(_runs, values, *shared, lanes=lanes_for(MEMBERS, _LANES))
         rows, (lost, gained, ends) = len(self.hours), jax.tree.map(lambda x: x[0], found.ledger[1:])
+        flow = found.flow[:, : rows - 1].reshape(len(found.flow), -1, self.data.rows_per_step)
         return Runs(
-            found.flow[:, : rows - 1]
-            .reshape(len(found.flow), -1, self.data.rows_per_step)
-            .mean(2, float),
+            flow.mean(axis=2, dtype=float),
             {name: x[:, : len(self.dates)] for name, x in found.daily.items()},
             {name: x[:, : len(self.years)] for name, x in found.yearly.items()},
             Ledger(self.hours, lost[:rows], gained[:rows], jax.tree.map(float, ends)),
@@ -121,9 +118,9 @@ class Ensemble:
         most = int(outputs * row // 24) + 2
         numbers = np.append(self.dates.day_of_year, 1)
         predawn = np.clip(11.5 - half_day(numbers, self.data.latitude or 0.0), 2, 8)
-        times = (padded((starts + hour) / row, most) for hour in (predawn, MIDDAY))
+        predawns, middays = (padded((starts + hour) / row, most) for hour in (predawn, MIDDAY))
         new_years = padded(self.new_years, most // 365 + 3)
-        return days.Calendar(row, padded(self.first_rows, most + 1), *times, new_years)  # type: ignore[call-arg]
+        return days.Calendar(row, padded(self.first_rows, most + 1), predawns, middays, new_years)
 
 
 def _scalars(models: Sequence[Model]) -> Members:
@@ -145,7 +142,7 @@ def _runs(
         own = set_parameters(model, values)
         result = dataclasses.replace(run(own, schedule, None, None, settings)[0], model=own)
         daily, flow = days.daily(result, calendar), result.mean("sap_flow").astype(jnp.float32)
-        return Runs(flow, daily, days.yearly(daily, calendar), ledger_of(result))  # type: ignore[arg-type]
+        return Runs(flow, daily, days.yearly(daily, calendar), ledger_of(result))
 
     found = jax.vmap(one)(values)
     return found._replace(ledger=jax.tree.map(lambda x: x[:1], found.ledger))

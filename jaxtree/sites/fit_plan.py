@@ -70,7 +70,7 @@ class FitPlan:
         return [channel for channel, seen in pairs if np.isfinite(seen.values).any()]
 
     def search(self) -> dict[str, tuple[Fit, Jumps]]:
-        """Fit, and if any probe's gain jumps, fit again with its readings on the last one's scale."""
+        """Fit, and if any probe's gain jumps, fit again on the scale of the last probe."""
         flow, *others = self.observations
         fits = self._fit([flow, *others])
         jumps = [*map(self._jumps, self.ids, fits, flow.values)]

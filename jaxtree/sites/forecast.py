@@ -118,8 +118,8 @@ def predict_season(
         per_ground = known.per_ground or bool(season.site.leaf_area_index)
         summary = EnsembleSummary(Ensemble(data), posteriors, per_ground, seed)
         said.add(*notes.deaths(summary.trees), *_trials(summary, variants, values))
-    source = "a fit" if isinstance(fitted, SeasonFit) else fitted and str(fitted)
-    return _tabulated(summary, source, tuple(said))  # type: ignore[arg-type]
+    source = None if fitted is None else "a fit" if isinstance(fitted, SeasonFit) else str(fitted)
+    return _tabulated(summary, source, tuple(said))
 
 
 def _from_traits(

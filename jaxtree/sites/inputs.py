@@ -17,16 +17,10 @@ from jaxtree.physics.growth import last_growing_day
 from jaxtree.physics.soil_laws import VanGenuchten
 from jaxtree.sites.channels import channels
 from jaxtree.sites.empirical_priors import Lessons, lessons_for, shipped, whole_tree_traits
-from jaxtree.sites.site_data import (
-    OWN_SIZES,
-    SiteData,
-    chosen_trees,
-    habit_of,
-    main_flow,
-    stated_sizes,
-)
+from jaxtree.sites.site_data import SiteData, chosen_trees, habit_of, main_flow, stated_sizes
 from jaxtree.traits.species import Species, species
 
+_OWN_SIZES = ("height", "diameter", "sapwood_area", "leaf_area")
 _MILD = {"vpd": 0.7, "wet_soil_water": 0.25, "last_day_length": 14.5, "days": 0.0}
 
 
@@ -53,8 +47,7 @@ def site_inputs(season: Season, tree: str | None = None, **choices: Any) -> Site
     """
     data = SiteData(season, **choices)
     first, *_ = chosen_trees(season, None if tree is None else [tree])
-    for warning in data.species(season.trees[first]).warnings:
-        warn(warning.removeprefix("Warning: "))
+    _warn_of(data.species(season.trees[first]))
     return inputs_of(data, first)
 
 
@@ -63,10 +56,8 @@ def inputs_of(data: SiteData, tree: str, lessons: Lessons | None = None) -> Site
     probe, (weather, known) = main_flow(season.sensors, tree), data.weather()
     about = _described(data.species(size), size, season.site, data.evergreen(size), lessons)
     about["sizes"]["sensor_height"] = (probe and probe.position) or size.sensor_height or 0.0
-    about["sizes"]["soil_depth"], about["soil"]["probed"] = (
-        data.soil_depth or 0.0,
-        data.probe_weight,
-    )
+    about["sizes"]["soil_depth"] = data.soil_depth or 0.0
+    about["soil"]["probed"] = data.probe_weight
     moisture = data.training("soil_water") if data.has("soil_water") else _MILD["wet_soil_water"]
     climate = {
         "vpd": data.training("vpd").mean(),
@@ -80,8 +71,8 @@ def inputs_of(data: SiteData, tree: str, lessons: Lessons | None = None) -> Site
     }
     inputs = SiteInputs(
         weather=weather,
-        known=known,  # type: ignore[arg-type]
-        steps=len(season.weather),  # type: ignore[arg-type]
+        known=known,
+        steps=len(season.weather),
         climate=climate,
         readings=readings,
         step=data.row * data.rows_per_step,
@@ -90,6 +81,11 @@ def inputs_of(data: SiteData, tree: str, lessons: Lessons | None = None) -> Site
         **about,
     )
     return jax.tree.map(as_float, inputs)
+
+
+def _warn_of(kind: Species) -> None:
+    for warning in kind.warnings:
+        warn(warning.removeprefix("Warning: "))
 
 
 def _described(
@@ -103,10 +99,8 @@ def _described(
     traits = {name: x[:2] for name, x in whole_tree_traits(kind).items()}
     traits |= {"evergreen": evergreen, "sheds": (tree.leaf_habit == "drought deciduous", 0.0)}
     sizes = {"sensor_height": tree.sensor_height or 0.0, "soil_depth": site.soil_depth or 0.0}
-    law, holding = (
-        VanGenuchten.of(site.soil_texture or "loam"),
-        defaults.WATER_HOLDING[site.soil_texture],
-    )
+    law = VanGenuchten.of(site.soil_texture or "loam")
+    holding = defaults.WATER_HOLDING[site.soil_texture]
     return {
         "traits": {name: value for name, (value, _) in traits.items()},
         "trait_spreads": {name: spread for name, (_, spread) in traits.items()},
@@ -144,23 +138,20 @@ def species_model(
     Example:
         >>> beech = jt.species_model("Fagus sylvatica", height=28, diameter=0.4)
     """
-    for size in sizes.keys() - {*OWN_SIZES, *STAND}:
-        raise unknown("size", size, (*OWN_SIZES, *STAND))
+    for size in sizes.keys() - {*_OWN_SIZES, *STAND}:
+        raise unknown("size", size, (*_OWN_SIZES, *STAND))
     if sizes.get("soil_texture", "loam") not in SOIL_TEXTURES:
         raise unknown("soil texture", sizes["soil_texture"], SOIL_TEXTURES)
-    if leaves not in (None, *defaults.HABITS, "fixed"):
-        raise unknown("kind of leaves", str(leaves), (*defaults.HABITS, "fixed"))
+    if leaves is not None and leaves not in defaults.HABITS:
+        raise unknown("kind of leaves", leaves, defaults.HABITS)
     kind, site = species(name, traits), Site(**{x: sizes.pop(x) for x in STAND if x in sizes})
-    for warning in kind.warnings:
-        warn(warning.removeprefix("Warning: "))
-    habit = defaults.HABITS.get(
-        leaves or habit_of(kind.leaves or "evergreen"), (1.0, defaults.HELD)
-    )
+    _warn_of(kind)
+    habit = defaults.HABITS[leaves or habit_of(kind.leaves or "evergreen")]
     inputs = SiteInputs(
         weather={},
-        known=dict.fromkeys(PLACEHOLDERS, np.ones(())),  # type: ignore[arg-type]
-        steps=np.zeros(()),  # type: ignore[arg-type]
-        climate=_MILD,  # type: ignore[arg-type]
+        known=dict.fromkeys(PLACEHOLDERS, np.ones(())),
+        steps=np.zeros(()),
+        climate=_MILD,
         readings={},
         step=1.0,
         rows_per_step=1,

@@ -132,9 +132,10 @@ def before_fit(plan: FitPlan) -> Iterator[str]:
     names = " and ".join(each.name.replace("_", " ") for each in plan.fitted_channels)
     split = data.season.start + data.training_steps * data.season.step
     held = f", holding out from {split:%Y-%m-%d %H:%M}" * (split < data.season.end)
+    free = len(plan.free) + plan.options["clock_offset"]
     yield (
         f"Fitting the {data.model} model to the {names} of {counted(count, 'tree')}, with "
-        f"{len(plan.free) + plan.options['clock_offset']} free parameters{' each' * (count > 1)}{held}."
+        f"{free} free parameters{' each' * (count > 1)}{held}."
     )
 
 

@@ -63,9 +63,7 @@ def _weather(table: pd.DataFrame, scenario: Mapping[str, float]) -> pd.DataFrame
     wanted = dryness - scenario.get("humidity", 0.0) / 100
     held = wanted.clip(0, dryness.clip(lower=1))
     if share := (held != wanted).mean():
-        warn(
-            f"Warning: the scenario's humidity is held within 0 to 100% for {share:.1%} of the time."
-        )
+        warn(f"Warning: the scenario's humidity is held to 0–100% for {share:.1%} of the time.")
     table[TEMPERATURE] += scenario.get("warming", 0.0)
     table[VPD] = held * saturation_pressure(table[TEMPERATURE])
     for driver in (DRIVERS["air_temperature"], DRIVERS["vpd"]):

@@ -33,7 +33,7 @@ class SeasonFit:
         outlooks: what `daily`, `yearly` and `predict_season` go on from.
         fits: by tree. Each model has the stated sizes, and a `probe` that puts its `sap_flow` on
             the scale of the readings.
-        inputs: by tree, as `site_inputs` gives them, with the weights that the fit gave each sensor.
+        inputs: by tree, as `site_inputs` gives them, with each sensor's weight in the fit.
         skipped: why each of the other trees has no fit.
         series: observed and simulated sap flow at every step, with its 95% band, the baseline, and
             the readings with their gaps filled.

@@ -22,7 +22,6 @@ from jaxtree.sites.empirical_priors import whole_tree_traits
 from jaxtree.traits.species import Species, species
 from jaxtree.variables import DRIVERS
 
-OWN_SIZES = ("height", "diameter", "sapwood_area", "leaf_area")
 _SOIL_DRIVERS = ("soil_potential", "soil_water")
 
 
@@ -63,8 +62,8 @@ class SiteData:
             )
         if self.soil not in (None, "measured", "simulated"):
             raise unknown("soil", self.soil, ("measured", "simulated"))
-        if self.leaves not in (None, *defaults.HABITS, "fixed"):
-            raise unknown("kind of leaves", str(self.leaves), (*defaults.HABITS, "fixed"))
+        if self.leaves is not None and self.leaves not in defaults.HABITS:
+            raise unknown("kind of leaves", self.leaves, defaults.HABITS)
         named_recipe(self.model)
         for name in (name for name in ("vpd", "par") if not self.has(name)):
             raise InputError(
@@ -179,16 +178,16 @@ class SiteData:
         return "day_length" in self.drivers and self.has("air_temperature")
 
     def habit(self, tree: TreeSize) -> str:
-        """A key of `defaults.HABITS`, or `"fixed"`."""
+        """A key of `defaults.HABITS`."""
         stated = self.leaves or habit_of(tree.leaf_habit or self.species(tree).leaves)
-        return stated if self.has_winter or stated == "fixed" else "evergreen"
+        return stated if self.has_winter else "evergreen"
 
     def evergreen(self, tree: TreeSize) -> tuple[float, float]:
         """The share of its leaves that stays in winter, and the spread of that.
 
         A tree whose habit is unknown keeps them, as far as the training period cannot tell.
         """
-        share, spread = defaults.HABITS.get(self.habit(tree), defaults.HABITS["evergreen"])
+        share, spread = defaults.HABITS[self.habit(tree)]
         if self.habit(tree) != "unknown" or self.leaves:
             return share, spread
         days = self.season.weather.index.day_of_year.to_numpy()[: self.training_steps]
@@ -199,7 +198,7 @@ class SiteData:
 
 def stated_sizes(tree: TreeSize, site: Site) -> dict[str, float]:
     """The arguments of `Size.completed`."""
-    sizes = {name: getattr(tree, name) for name in OWN_SIZES}
+    sizes = {name: getattr(tree, name) for name in ("diameter", "sapwood_area", "leaf_area")}
     sizes |= {"height": tree.height or site.stand_height, "leaf_area_index": site.leaf_area_index}
     require_positive(**{name: value or None for name, value in sizes.items()})
     return {name: value or 0.0 for name, value in sizes.items()}

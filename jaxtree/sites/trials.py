@@ -1,7 +1,8 @@
-"""What a prediction owes to each thing that it was given, found by changing that and running again."""
+"""What a prediction owes to each thing that it was given, found by running it with that changed."""
 
 import dataclasses
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ def nudged_inputs(inputs: SiteInputs, names: Iterable[str]) -> dict[str, Model]:
     """The site's model with each of these sizes or traits a little changed, if it has that."""
     found = {}
     for name in names:
-        changed = {
+        changed: dict[str, Any] = {
             field: own | {name: _NUDGE * np.asarray(own[name])}
             for field, own in {"sizes": inputs.sizes, "traits": inputs.traits}.items()
             if name in own
@@ -31,7 +32,7 @@ def nudged_inputs(inputs: SiteInputs, names: Iterable[str]) -> dict[str, Model]:
             law = set_parameters(inputs.soil["law"], porosity=_NUDGE * inputs.soil["law"].porosity)
             holding = _NUDGE * np.asarray(inputs.soil["water_holding"])
             changed["soil"] = inputs.soil | {"law": law, "water_holding": holding}
-        found[name] = site_model(dataclasses.replace(inputs, **changed))  # type: ignore[arg-type]
+        found[name] = site_model(dataclasses.replace(inputs, **changed))
     return found
 
 
@@ -47,7 +48,7 @@ def nudged_parameters(model: Model, names: Iterable[str]) -> dict[str, Model]:
 
 
 def trials(ensemble: Ensemble, model: Model, variants: dict[str, Model]) -> list[str]:
-    """Notes on the `variants` that change nothing, and on how long the soil's first state matters."""
+    """Notes on the `variants` that change nothing, and on the effect of the soil's first state."""
     start = next((name for name in _STARTS if name in parameters(model)), None)
     starts = [set_parameters(model, {start: x}) for x in _STARTS[start]] if start else []
     if not (variants or starts):

@@ -40,3 +40,11 @@ def test_filling_keeps_the_readings_and_learns_what_the_run_lacks():
     np.testing.assert_array_equal(values[~gap], readings[~gap])
     assert np.std((values - truth)[gap]) < 0.4 * np.std((FLOW - truth)[gap])
     assert np.mean(np.abs(values - truth - NOISE)[gap] < 1.96 * deviation[gap]) > 0.9
+
+
+def test_a_fall_that_the_neighbours_share_is_a_drought_and_no_new_probe():
+    hours = np.arange(24 * 40)
+    flow = np.maximum(np.sin(np.pi * (hours - 6) / 12), 0)
+    fallen = flow * np.where(hours < 24 * 20, 1.0, 0.5)
+    assert replacements(fallen, flow, 1.0, [flow, 2 * flow]) == pytest.approx({24 * 20: 0.5})
+    assert not replacements(fallen, flow, 1.0, [3 * fallen, flow * np.nan, fallen, flow])

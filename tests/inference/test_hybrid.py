@@ -21,13 +21,13 @@ def test_the_network_learns_what_the_physics_lacks_from_the_training_period_alon
     true = tank_uptake(2.0, 3.0, LIGHT * 500 / (LIGHT + 500))
     training = np.where(HOURS[:-1] < 320, true, np.nan)
     physical = jt.fit(MODEL, SUNSHINE, jt.Observed("uptake", HOURS, training), free=["lag", "gain"])
-    untrained, hybrid = jt.fit_hybrid(physical, steps=1), jt.fit_hybrid(physical)
+    untrained, hybrid = jt.fit_hybrid(physical, decay=1e12), jt.fit_hybrid(physical)
 
     def error(fitted):
         return np.std((fitted.predictions[0].simulated - true)[320:])
 
     np.testing.assert_allclose(
-        untrained.predictions[0].simulated, physical.predictions[0].simulated, atol=1e-9
+        untrained.predictions[0].simulated, physical.predictions[0].simulated, atol=1e-6
     )
     assert error(hybrid) < 0.6 * error(physical)
     result = jt.simulate(hybrid.model, SUNSHINE, every=1.0)

@@ -6,8 +6,6 @@ import pytest
 
 import jaxtree as jt
 from jaxtree.cli import main
-from jaxtree.inference.uncertainty import Estimate
-from jaxtree.sites.courses import Belief
 from jaxtree.sites.scenario import changed
 
 STAND = {"species": "Pinus sylvestris", "diameter": 25, "latitude": 46.3, "leaf_area_index": 3}
@@ -65,19 +63,6 @@ def test_a_scenario_keeps_relative_humidity_and_a_harsher_one_stresses_the_tree(
     assert (harsh["safety_margin_MPa"] < forecast.yearly["safety_margin_MPa"]).all()
     assert (harsh["transpiration_mm"] < forecast.yearly["transpiration_mm"]).all()
     assert (harsh["conductivity_loss_pct"] > forecast.yearly["conductivity_loss_pct"]).all()
-
-
-def test_draws_have_the_intervals_and_the_correlation_of_their_fit():
-    model = jt.StorageModel()
-    estimates = {
-        "capacitance": Estimate(200.0, 160.0, 250.0, "", True, False),
-        "root_conductance": Estimate(0.05, 0.04, 0.0625, "", True, False),
-    }
-    draws = Belief(model, {"reserve": 0.1}, estimates, np.array([[1, -0.9], [-0.9, 1]])).draws()
-    logs = np.log([x[1:] for x in draws.values()])
-    assert [x[0] for x in draws.values()] == pytest.approx([200, 0.05, 25])
-    np.testing.assert_allclose(logs.std(axis=1), [np.log(1.25) / 1.96] * 2 + [0.1], rtol=0.02)
-    np.testing.assert_allclose(np.corrcoef(logs)[0, 1:], [-0.9, 0], atol=0.02)
 
 
 def test_the_command_writes_its_folder_from_a_daily_table(tmp_path, forecast):

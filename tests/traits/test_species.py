@@ -1,11 +1,11 @@
 import random
 
 import pytest
+from jaxtree.sites.priors import derived
 
 import jaxtree as jt
 from jaxtree.cli import main
 from jaxtree.data.record import Site
-from jaxtree.sites.priors import derived
 from jaxtree.traits.species import GIVEN, TRAITS, table, unused_traits
 from jaxtree.traits.taxa import common_names
 

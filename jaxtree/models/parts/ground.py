@@ -108,8 +108,15 @@ class Probed:
 
     def __init__(self, law: RootZone, soil: Ground):
         self.law, self.soil = law, soil
-        self.faces, self.initial_stores = soil.faces, soil.initial_stores
-        self.store_scale = soil.store_scale
+
+    def faces(self) -> Faces:
+        return self.soil.faces()
+
+    def initial_stores(self) -> Stores:
+        return self.soil.initial_stores()
+
+    def store_scale(self) -> Stores:
+        return self.soil.store_scale()
 
     def _weight(self, weather: Weather) -> Scalar:
         probed = jnp.asarray(getattr(self.soil, "probed", 0.0))
@@ -134,7 +141,7 @@ class Probed:
 def ground_of(soil: RootZone | Ground, bucket: Ground | None = None) -> Ground:
     """A model's `soil` and `bucket` as one `Ground`."""
     if not isinstance(soil, Ground):
-        return Prescribed(soil) if bucket is None else Probed(soil, bucket)  # type: ignore[return-value]
+        return Prescribed(soil) if bucket is None else Probed(soil, bucket)
     if bucket is not None:
         raise InputError(
             f"A {type(soil).__name__} is a whole soil, with no room for a bucket. Give bucket=None."

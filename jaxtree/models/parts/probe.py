@@ -2,8 +2,6 @@
 
 from typing import Any
 
-from jaxtyping import ArrayLike
-
 from jaxtree.declare import Part, Real, parameter
 
 
@@ -24,7 +22,7 @@ class Probe(Part):
     )
 
 
-def gain_of(model: Any) -> ArrayLike:
+def gain_of(model: Any) -> Real:
     """The gain of a model's probe, or 1 if it has none."""
     probe = getattr(model, "probe", None)
     return 1.0 if probe is None else probe.gain

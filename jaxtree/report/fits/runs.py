@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
+import jax
 import numpy as np
 import pandas as pd
 
@@ -68,8 +69,7 @@ def _ledger(fitted: SeasonFit, tree: str) -> Ledger | str:
     result = simulate(model, fitted.forcing, every=min(fitted.season.step / HOUR, 1.0), throw=False)
     if not result.ok:
         return result.describe()
-    *series, ends = ledger_of(result)
-    return Ledger(*(np.asarray(x, float) for x in series), {n: float(x) for n, x in ends.items()})  # type: ignore[call-arg]
+    return jax.tree.map(lambda x: np.asarray(x, float)[()], ledger_of(result))
 
 
 def _run(fitted: SeasonFit, tree: str) -> Water | str:

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import jaxtree as jt
-from jaxtree.sites.channels import channels
-from jaxtree.sites.starting import Plan
+from jaxtree.sites.fit_plan import FitPlan
+from jaxtree.sites.site_data import SiteData
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +34,7 @@ MOISTURE = "reference_potential exponent"
         ("rc", None, f"root_conductance capacitance {MOISTURE} {BUCKET}"),
         ("rc", "measured", f"root_conductance capacitance {MOISTURE}"),
         ("rc", "simulated", f"root_conductance capacitance {BUCKET}"),
-        ("stem", None, f"root_resistance scale {MOISTURE}"),
+        ("stem", None, f"root_resistance scale {MOISTURE} {BUCKET}"),
         ("tree", None, f"radial_conductance scale {MOISTURE}"),
         (
             "tree",
@@ -44,10 +44,9 @@ MOISTURE = "reference_potential exponent"
     ],
 )
 def test_a_fit_frees_what_its_weather_and_sensors_can_inform(season, kind, soil, expected):
-    plan = Plan.of(kind, season, 48, soil)
-    tree = next(iter(season.trees))
-    model = plan.model(season.trees[tree], None)
-    free = plan.free(model, {channel.kind for channel in channels(plan, [tree])})
+    data, options = SiteData(season, kind, 0.5, soil=soil), {"spin_up": 12, "clock_offset": True}
+    plan = FitPlan(data, None, None, (), (), (), options)
+    free, model = plan.free, plan.priors[plan.ids[0]].model
     assert {name.split(".")[-1] for name in free} == {*FLOW.split(), *expected.split()}
     if soil is None:
         assert jt.get_parameter(model, "reference_water") == pytest.approx(0.2)
