@@ -20,6 +20,7 @@ from jaxtree.data.parse.dates import (
 from jaxtree.data.parse.numbers import TEXT, is_missing, loose_numbers
 from jaxtree.data.parse.sheet import NoTable, Sheet
 from jaxtree.data.record import Stamp
+from jaxtree.data.vocabulary import VOCABULARY
 from jaxtree.data.wording import listing
 from jaxtree.errors import InputError
 
@@ -37,21 +38,7 @@ _STAMP_WORDS: dict[Stamp, set[str]] = {
     "middle": {"middle", "mid", "midpoint"},
     "end": {"end", "ending"},
 }
-# Each part's names, plainest first, and its largest value.
-_PARTS = {
-    "year": ("year yr yyyy jahr yy y", 2200),
-    "month": ("month mon mo monat mm m", 12),
-    "doy": ("doy dayofyear jday julianday julian yday jd", 367),
-    "day": ("day dayofmonth dom dd dy tag d", 367),
-    "clock": (
-        "time timeofday clock hhmm hourminute hourmin hrmin hhmmss uhrzeit zeit tod localtime "
-        "starttime timestart endtime timeend",
-        240000,
-    ),
-    "hour": ("hour hours hr hh stunde hourbeginning hourending h", 2400),
-    "minute": ("minute minutes min mi mn mm m", 59),
-    "second": ("second seconds sec ss s", 60),
-}
+_PARTS = VOCABULARY["time_parts"]
 _ELAPSED = ("hours", "elapsedhours", "timeh", "timehours")
 _SPREADSHEET_EPOCH = 25569  # 1970 in days since a spreadsheet's day zero
 _SERIALS = {"days": (25569, 60000), "seconds": (3e8, 1.9e9), "milliseconds": (3e11, 1.9e12)}
@@ -157,7 +144,7 @@ def _find_stamps(
             cells = sheet[header]
             if re.fullmatch(pattern, key) and (_is_dated(cells) or _serial_unit(cells)):
                 return header, stamp
-    has_year = any(key in _PARTS["year"][0].split() for key in keys.values())
+    has_year = any(key in _PARTS["year"]["names"] for key in keys.values())
     for header, key in keys.items():
         cells = sheet[header]
         if cells.dtype.kind != "M" and np.isfinite(loose_numbers(_sample(cells))).any():
@@ -173,11 +160,12 @@ def _find_stamps(
 
 def _find_parts(sheet: Sheet, keys: dict[str, str]) -> dict[str, str]:
     parts: dict[str, str] = {}
-    for part, (names, largest) in _PARTS.items():
+    for part, entry in _PARTS.items():
+        names, largest = entry["names"], entry["largest"]
         needs = {"minute": "hour", "second": "minute"}.get(part)
         if needs and needs not in parts:
             continue
-        matches = [header for name in names.split() for header in keys if keys[header] == name]
+        matches = [header for name in names for header in keys if keys[header] == name]
         for header in matches:
             cells = _sample(sheet[header])
             if header in parts.values() or cells.dtype.kind == "M" or not len(cells):

@@ -7,43 +7,16 @@ import pandas as pd
 
 from jaxtree.data.intervals import is_daily
 from jaxtree.data.parse.units import readings
-from jaxtree.data.quantities import EXTREMES
+from jaxtree.data.quantities import EXTREMES, QUANTITIES
 from jaxtree.physics.air import saturation_pressure
-
-# For a column without a unit: the units that are possible, each with the range in which its
-# largest ordinary value must then lie. Where ranges overlap or leave a hole, the user is asked.
-_TEMPERATURES = (("°C", -70, 48), ("°F", 56, 135), ("K", 200, 335))
-_RANGES = {
-    "air_temperature": _TEMPERATURES,
-    "dew_point": (("°C", -70, 30), ("°F", 36, 95), ("K", 200, 315)),
-    "relative_humidity": (("fraction", 0, 1.1), ("%", 5, 110)),
-    "vpd": (("kPa", 0, 4), ("hPa", 9, 100), ("Pa", 150, 12000)),
-    "vapour_pressure": (("kPa", 0, 4), ("hPa", 6, 60), ("Pa", 100, 6000)),
-    "shortwave": (("W/m2", -50, 1500),),
-    "par": (("umol/m2/s", -100, 3300),),
-    "net_radiation": (("W/m2", -300, 1300),),
-    "wind": (("m/s", 0, 30),),
-    "rain": (("mm", 0, np.inf),),
-    "throughfall": (("mm", 0, np.inf),),
-    "pressure": (("inHg", 15, 33), ("kPa", 45, 110), ("hPa", 450, 1100), ("Pa", 45e3, 11e4)),
-    "soil_water": (("m3/m3", 0, 1), ("%", 1.5, 100)),
-    "sunshine": (("h", 0, 24),),
-    **dict.fromkeys(("psi_leaf", "psi_predawn", "psi_midday", "psi_stem"), (("MPa", 0, 4),)),
-}
-# A day's radiation comes as its sum or as its mean.
-_DAILY_RANGES = {
-    "shortwave": (("MJ/m2/day", 0, 45), ("W/m2", 45, 500)),
-    "par": (("mol/m2/day", 0, 80), ("umol/m2/s", 100, 1000)),
-    "net_radiation": (("MJ/m2/day", 0, 28), ("W/m2", 40, 350)),
-}
 
 
 def evident_unit(name: str, values: pd.Series, known: Mapping[str, pd.Series]) -> str | None:
     """The only unit in which `values` make sense as the quantity `name`, beside `known` others."""
     peak = (values.abs() if name.startswith("psi") else values).quantile(0.99)
-    daily = is_daily(values.index) and len(values) > 1 and name in _DAILY_RANGES
-    name = EXTREMES[name].name if name in EXTREMES else name
-    ranges = _DAILY_RANGES[name] if daily else _RANGES.get(name, ())
+    quantity = EXTREMES.get(name, QUANTITIES[name])
+    daily = is_daily(values.index) and len(values) > 1
+    name, ranges = quantity.name, (daily and quantity.daily_ranges) or quantity.ranges
     possible = [unit for unit, low, high in ranges if low <= peak <= high]
     if possible == ["K"] and values.quantile(0.1) < 200:
         return None  # tenths of a degree

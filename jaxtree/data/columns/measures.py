@@ -23,19 +23,6 @@ from jaxtree.data.record import Stamp
 from jaxtree.data.wording import duration, listing
 
 _NINES = (-99, -99.9, -99.99, 99.9, 99.99, 999, 999.9, 999.99, 6999, 7999, 9999, 9999.9, 99999)
-_EXAMPLES = {
-    "air_temperature": "degC, degF or K",
-    "relative_humidity": "% or fraction",
-    "vpd": "hPa or kPa",
-    "rain": "mm, in, mm/h, or '0.2 mm' for tips",
-    "soil_water": "% or m3/m3",
-    "sap_flow": "kg/h, cm3/h, g/m2/s, cm/h, ...",
-    "diameter": "mm or um",
-    "radius": "mm or um",
-    "soil_potential": "kPa, hPa or MPa",
-    **dict.fromkeys(("psi_leaf", "psi_predawn", "psi_midday", "psi_stem"), "MPa or bar"),
-    "shortwave": "W/m2, or MJ/m2 in each step",
-}
 _RATE = re.compile(r"(?i)rate|intensit")
 _COUNTS = {"one": 1, "three": 3, "five": 5, "six": 6, "ten": 10, "twelve": 12, "fifteen": 15}
 _WINDOW = re.compile(
@@ -182,14 +169,12 @@ def _likely_unit(quantity: Quantity, values: pd.Series, known: Measures) -> str 
 
 def _unit_question(meanings: Iterable[Meaning], cause: str) -> Question:
     meanings = list(meanings)
-    name = meanings[0].quantity.name
-    examples = _EXAMPLES.get(
-        EXTREMES[name].name if name in EXTREMES else name, f"such as {meanings[0].quantity.unit}"
-    )
+    quantity = meanings[0].quantity
+    examples = quantity.examples or f"such as {quantity.unit}"
     headers = listing((meaning.header for meaning in meanings), 3)
     subject = headers if len(meanings) == 1 else f"each of {headers}"
     # A unit for a whole quantity does not reach the columns of a clean table.
-    key = meanings[0].header if meanings[0].rank == CLEAN else name
+    key = meanings[0].header if meanings[0].rank == CLEAN else quantity.name
     return Question(f"{subject} {cause}. Give --unit {key}=UNIT ({examples}).")
 
 

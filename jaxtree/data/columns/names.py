@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from jaxtree.data.parse import units
 from jaxtree.data.quantities import BY_COLUMN, CLEAN_NAME, QUANTITIES, Quantity, form_for
+from jaxtree.data.vocabulary import WORDS
 
 # Lower ranks win where several columns could hold the same quantity.
 CHOSEN, CLEAN, DECLARED, NAMED, VAGUE = 0, 10, 11, 20, 30
@@ -34,23 +35,6 @@ _STATISTIC = re.compile(
     r"(?i)(?<![a-z])(avg|mean|average|ave|tot|total|sum|smp|s_wvt|wvt)(?![a-z])"
 )
 _WORD = re.compile(r"TM[xn]|[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
-# Words that make a column something about the quantity, and not the quantity itself.
-_ABOUT = re.compile(
-    "max|min|maximum|minimum|tmx|tmn|sd|std|stdev|stddev|err|error|sigma|var|qc|qf|flags?|quality"
-    "|uncert|uncertainty|unc|count|range|status|valid|invalid|duration|area|temp|temperature|ec"
-)
-# Words that make it other than the open air's weather.
-_NOT_WEATHER = re.compile(
-    "n|se|id|dir|direction|gust|out|outgoing|up|reflected|dif|diffuse|direct|pot|potential|toa|ext"
-    "|clear|lw|long|longwave|uv|raw|height|depth|soil|ground|water|leaf|stem|bark|sap|canopy"
-    "|surface|panel|logger|box|battery|internal|sonic|dew|wet|bulb|below|bc|under|ref|chill|star"
-    "|vapou?r|chamber|osmotic|sat|saturated|saturation|net|absorbed|refl|transmitted|inside"
-    "|indoor|enclosure"
-)
-_FILLERS = {
-    *("in", "incoming", "down", "above", "outside", "outdoor", "ambient"),
-    *("at", "ch", "den", "hourly", "daily", "f"),
-}
 
 
 @dataclass(frozen=True)
@@ -157,7 +141,7 @@ def _longest(pattern: str, name: str, anchored: bool) -> re.Match[str] | None:
     spaced = pattern.replace(" ", r"[\W_]*")
     matches = re.finditer(rf"{_EDGE}(?i:{spaced}){_EDGE}", name)
     if anchored:
-        matches = (item for item in matches if _words(name[: item.start()]) <= _FILLERS)
+        matches = (item for item in matches if _words(name[: item.start()]) <= WORDS["fillers"])
     return max(matches, key=lambda match: len(match[0]), default=None)
 
 
@@ -216,9 +200,7 @@ def _trailing_unit(rest: str, quantity: Quantity) -> tuple[str | None, str]:
 def _is_credible(meaning: Meaning, matched: str) -> bool:
     quantity = meaning.quantity
     words = _words(meaning.label)
-    if any(_ABOUT.fullmatch(word) for word in words):
-        return False
-    if quantity.kind is None and any(_NOT_WEATHER.fullmatch(word) for word in words):
+    if words & WORDS["about"] or (quantity.kind is None and words & WORDS["not_weather"]):
         return False
     if quantity.name == "granier":
         return meaning.rank < VAGUE or matched.lower() != "dt" or meaning.unit is not None
@@ -228,7 +210,7 @@ def _is_credible(meaning: Meaning, matched: str) -> bool:
         return fitting or quantity.kind is not None or not units.readings(meaning.unit or "")
     if meaning.unit is not None and not fitting:
         return False
-    if quantity.kind is None and words - _FILLERS:
+    if quantity.kind is None and words - WORDS["fillers"]:
         return False
     # "T1" may be a tree, and "P" rain or pressure.
     return fitting or len(matched) > 1 or (matched.lower() == "t" and not meaning.label)

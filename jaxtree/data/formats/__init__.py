@@ -1,1 +1,1 @@
-"""One declaration for each logger or network."""
+"""Loggers and networks: formats.toml declares each, and a module adds what takes code."""

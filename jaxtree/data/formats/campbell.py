@@ -2,11 +2,10 @@
 
 import re
 
-from jaxtree.data.formats.declaration import Format, register
-from jaxtree.data.parse.sheet import Heading, is_value
+from jaxtree.data.parse.sheet import Heading, Sheet, is_value
 
 
-def _heading(rows: list[list[str]]) -> Heading | None:
+def heading(rows: list[list[str]]) -> Heading | None:
     """The logger's line, the names, the units, and how each value was processed."""
     for index, cells in enumerate(rows[:5]):
         if cells[0].upper() == "TOA5" and len(rows) > index + 3:
@@ -18,13 +17,5 @@ def _heading(rows: list[list[str]]) -> Heading | None:
     return None
 
 
-register(
-    Format(
-        "Campbell TOA5",
-        lambda sheet: re.search(r"(?im)^TOA5\b", sheet.preamble) or sheet.units[:2] == ["TS", "RN"],
-        source="Loggers' own files; not checked against a manual",
-        summary="The logger's clock: give `--timezone`. A record is stamped when it is stored",
-        heading=_heading,
-        stamp="end",
-    )
-)
+def matches(sheet: Sheet) -> bool:
+    return bool(re.search(r"(?im)^TOA5\b", sheet.preamble)) or sheet.units[:2] == ["TS", "RN"]

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from jaxtree.data.formats.declaration import Format, register
 from jaxtree.data.parse.sheet import Column, Sheet
 from jaxtree.data.parse.sources import File
 from jaxtree.physics import sun
@@ -10,7 +9,7 @@ from jaxtree.physics import sun
 _UNIT = r"(\W.*)?"  # R turns "srad (W/m^2)" into "srad..W.m.2."
 
 
-def _complete(sheet: Sheet, companions: Sequence[File]) -> None:
+def complete(sheet: Sheet, companions: Sequence[File]) -> None:
     """Radiation is the mean over the hours of daylight."""
     radiation, length = sheet.find(f"srad{_UNIT}"), sheet.find(f"dayl{_UNIT}")
     if radiation is None:
@@ -24,24 +23,3 @@ def _complete(sheet: Sheet, companions: Sequence[File]) -> None:
         return
     sheet.sources.update([radiation, length or radiation])
     sheet.put("srad over 24 h", sheet.numbers(radiation) * share, Column("shortwave", "W/m2"))
-
-
-register(
-    Format(
-        "Daymet",
-        lambda sheet: (
-            "Daymet" in sheet.preamble
-            or (sheet.find(f"dayl{_UNIT}") and sheet.find(f"srad{_UNIT}"))
-        ),
-        source="Daymet's guide (daac.ornl.gov), as its users quote it",
-        summary="`srad`, a mean over daylight, becomes the day's mean",
-        columns={
-            f"tmin{_UNIT}": Column("air_temperature_min", "degC"),
-            f"tmax{_UNIT}": Column("air_temperature_max", "degC"),
-            f"prcp{_UNIT}": Column("rain", "mm"),
-            f"vp{_UNIT}": Column("vapour_pressure", "Pa"),
-        },
-        others="never",
-        complete=_complete,
-    )
-)

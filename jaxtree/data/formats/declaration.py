@@ -6,18 +6,18 @@ Another package adds a `Format` by naming it in the entry-point group `jaxtree.f
 import functools
 import importlib
 import importlib.metadata
-import pkgutil
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from jaxtree.data.options import Options
 from jaxtree.data.parse.facts import stated_site
 from jaxtree.data.parse.sheet import Column, Heading, HeadingFinder, Sheet
 from jaxtree.data.parse.sources import File
 from jaxtree.data.record import Stamp, overlay
+from jaxtree.data.vocabulary import packaged
 from jaxtree.errors import warn
 
 
@@ -59,6 +59,7 @@ class Format:
 
 
 _NAME_AND_UNIT = re.compile(r"(.+?)(?: ?[(\[](.*)[)\]])?$")
+_HOOKS = ("matches", "heading", "complete", "select", "beside")
 _FORMATS: dict[str, Format] = {}
 _PLAIN = Format("table", lambda sheet: True)
 
@@ -102,10 +103,27 @@ def is_metadata(name: str) -> bool:
     return any(item.metadata and re.search(item.metadata, name) for item in formats())
 
 
+def _declared(name: str, entry: dict[str, Any]) -> Format:
+    """The format that a table of formats.toml describes."""
+    module = "module" in entry and importlib.import_module(f"{__package__}.{entry.pop('module')}")
+    entry |= {hook: getattr(module, hook) for hook in _HOOKS if hasattr(module, hook)}
+    entry["columns"] = {key: Column(**column) for key, column in entry.get("columns", {}).items()}
+    signs, agrees = entry.pop("known_by", [{}]), entry.pop("matches", lambda sheet: True)
+
+    def matches(sheet: Sheet) -> bool:
+        return any(_shows(sheet, **sign) for sign in signs) and agrees(sheet)
+
+    return Format(name, matches, **entry)
+
+
+def _shows(sheet: Sheet, headers: Sequence[str] = (), preamble: str = "") -> bool:
+    return sheet.has(*headers) and re.search(preamble, sheet.preamble) is not None
+
+
 @functools.cache
 def _import_declarations() -> None:
-    for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
-        importlib.import_module(f"{__package__}.{module.name}")
+    for name, table in packaged("formats/formats.toml").items():
+        register(_declared(name, table))
     for entry in importlib.metadata.entry_points(group="jaxtree.formats"):
         try:
             register(entry.load())

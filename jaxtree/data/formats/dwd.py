@@ -3,12 +3,12 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
-from jaxtree.data.formats.declaration import Format, register
 from jaxtree.data.parse.numbers import TEXT, number_in
-from jaxtree.data.parse.sheet import Column, Sheet
+from jaxtree.data.parse.sheet import Sheet
 from jaxtree.data.parse.sources import File
 from jaxtree.data.parse.text import text_cells
 from jaxtree.data.record import Site
@@ -16,7 +16,7 @@ from jaxtree.data.record import Site
 _PLACES = "Metadaten_Geographie_"
 
 
-def _complete(sheet: Sheet, companions: Sequence[File]) -> None:
+def complete(sheet: Sheet, companions: Sequence[File]) -> None:
     header = sheet.find("MESS_DATUM") or ""
     if sheet[header].dtype == TEXT and re.fullmatch(r"\d{10}:\d\d", sheet[header][0]):
         sheet.put(header, np.strings.replace(sheet[header], ":", ""))
@@ -35,31 +35,5 @@ def _complete(sheet: Sheet, companions: Sequence[File]) -> None:
     sheet.site = replace(sheet.site, credit="Deutscher Wetterdienst")
 
 
-register(
-    Format(
-        "DWD",
-        lambda sheet: sheet.has("STATIONS_ID", "MESS_DATUM"),
-        source="The downloads' Metadaten files, and DWD's catalogue (gdk.gdi-de.org) for stamps "
-        "and zone of ten-minute data. The names of daily and ten-minute columns are not confirmed",
-        summary="Ten-minute, hourly or daily, zipped or not. The site is the station's latest",
-        columns={
-            "TT_TU|TT_10|TT_STD|TT|TMK": Column("air_temperature", "degC"),
-            "TNK": Column("air_temperature_min", "degC"),
-            "TXK": Column("air_temperature_max", "degC"),
-            "RF_TU|RF_10|RF_STD|UPM": Column("relative_humidity", "%"),
-            "TD|TD_10|TD_STD": Column("dew_point", "degC"),
-            "VPM": Column("vapour_pressure", "hPa"),
-            "FG_LBERG|FG_STRAHL|GS_10": Column("shortwave", "J/cm2"),
-            "SDK|SD_STRAHL": Column("sunshine", "h"),
-            "F|FF|FF_10|FM": Column("wind", "m/s"),
-            "R1|RWS_10|RSK|RS": Column("rain", "mm"),
-            "P0|PP_10|P_STD|PM": Column("pressure", "hPa"),
-        },
-        others="never",
-        stamp="end",
-        zone="UTC",
-        complete=_complete,
-        metadata="^Metadaten_",
-        beside=lambda path: [*path.parent.glob(f"{_PLACES}*")] if "produkt_" in path.name else [],
-    )
-)
+def beside(path: Path) -> list[Path]:
+    return [*path.parent.glob(f"{_PLACES}*")] if "produkt_" in path.name else []

@@ -1,12 +1,10 @@
 """EnergyPlus weather files."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from jaxtree.data.formats.calendars import put_times, typical_year
-from jaxtree.data.formats.declaration import Format, register
 from jaxtree.data.parse.numbers import looks_numeric, number_in
 from jaxtree.data.parse.sheet import Column, Heading, Sheet
 from jaxtree.data.parse.sources import File
@@ -25,7 +23,7 @@ _FIELDS = {
 _TIME = ("year", "month", "day", "hour", "minute")
 
 
-def _heading(rows: list[list[str]]) -> Heading | None:
+def heading(rows: list[list[str]]) -> Heading | None:
     if not any(cells[0].upper() == "DATA PERIODS" for cells in rows):
         return None
     first = next((at for at, cells in enumerate(rows) if looks_numeric(cells[0])), None)
@@ -37,7 +35,7 @@ def _heading(rows: list[list[str]]) -> Heading | None:
     return Heading(-1, first, [*_TIME, *names])
 
 
-def _complete(sheet: Sheet, companions: Sequence[File]) -> None:
+def complete(sheet: Sheet, companions: Sequence[File]) -> None:
     for cells in sheet.above:
         if cells[0].upper() == "LOCATION" and len(cells) >= 10:
             latitude, longitude, hours, elevation = map(number_in, cells[6:10])
@@ -52,17 +50,3 @@ def _complete(sheet: Sheet, companions: Sequence[File]) -> None:
         if name in sheet.headers:
             values = sheet.numbers(name)
             sheet.put(name, np.where(values < missing, values, np.nan), column)
-
-
-register(
-    Format(
-        "EPW",
-        lambda sheet: re.search(r"(?im)^DATA PERIODS", sheet.preamble),
-        source="EnergyPlus's EPW data dictionary, and the manual of R's eplusr for the hours",
-        summary="The site and the zone come from the first line. A typical year is dated 2001",
-        heading=_heading,
-        others="never",
-        stamp="end",
-        complete=_complete,
-    )
-)

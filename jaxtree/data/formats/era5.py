@@ -6,21 +6,19 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from jaxtree.data.formats.declaration import Format, register
 from jaxtree.data.parse.dates import looks_dated, parse_times
 from jaxtree.data.parse.facts import stated_site
 from jaxtree.data.parse.numbers import TEXT, loose_numbers
-from jaxtree.data.parse.sheet import Column, Sheet
+from jaxtree.data.parse.sheet import Sheet
 from jaxtree.data.parse.sources import File
 from jaxtree.data.record import overlay
 
 _NAMES = {"t2m", "d2m", "u10", "v10", "ssrd", "tp", "sp", "swvl1"}
 _TOTALS = {"ssrd": ("J/m2", ("", "J m**-2")), "tp": ("m", ("", "m"))}
-_LAYER_DEPTHS = (0.035, 0.175, 0.64, 1.945)  # m, at their middles
 _HOUR, _DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
 
 
-def _matches(sheet: Sheet) -> bool:
+def matches(sheet: Sheet) -> bool:
     names = _NAMES & {re.sub("_[15]$", "", header.lower()) for header in sheet.headers}
     # Other people call a temperature t2m too, but give it another long name.
     described = any("2 metre" in str(item.get("long_name")) for item in sheet.attributes.values())
@@ -32,7 +30,7 @@ def _matches(sheet: Sheet) -> bool:
     )
 
 
-def _complete(sheet: Sheet, companions: Sequence[File]) -> None:
+def complete(sheet: Sheet, companions: Sequence[File]) -> None:
     _join_versions(sheet)
     place = [name for name in sheet.headers if name.lower() in ("latitude", "longitude")]
     sheet.site = overlay(stated_site([[name, str(sheet[name][0])] for name in place]), sheet.site)
@@ -105,33 +103,3 @@ def _increments(values: np.ndarray, times: pd.Series, step: pd.Timedelta) -> np.
     first_of_day = (times - step) == (times - step).dt.normalize()
     gains = pd.Series(values).diff().where(times.diff() == step)
     return np.where(first_of_day, values, gains.clip(lower=0))
-
-
-register(
-    Format(
-        "ERA5",
-        _matches,
-        source="ECMWF's conversion table for accumulated variables, and for ERA5-Land its forum "
-        "(forum.ecmwf.int, topic 2766). The depths of the soil layers are not confirmed",
-        summary="ERA5 and ERA5-Land, NetCDF or CSV. A grid needs `--latitude` and `--longitude`. "
-        "Totals since midnight become amounts. Wind is that at 10 m",
-        columns={
-            "t2m(_1)?": Column("air_temperature"),
-            "d2m(_1)?": Column("dew_point"),
-            "sp(_1)?": Column("pressure"),
-            "ssrd(_1)?": Column("shortwave"),
-            "tp(_1)?": Column("rain"),
-            "si10": Column("wind", "m/s"),
-            "msdwswrf|avg_sdswrf": Column("shortwave", "W/m2", rank=1),
-            "mtpr|avg_tprate": Column("rain", "kg/m2/s", rank=1),
-            **{
-                f"swvl{layer}(_1)?": Column("soil_water", "m3/m3", position=depth)
-                for layer, depth in enumerate(_LAYER_DEPTHS, 1)
-            },
-        },
-        others="with a unit",
-        stamp="end",
-        zone="UTC",
-        complete=_complete,
-    )
-)

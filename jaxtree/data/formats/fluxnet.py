@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from jaxtree.data.formats.declaration import Format, register
 from jaxtree.data.options import Options
 from jaxtree.data.parse.numbers import number_in
 from jaxtree.data.parse.sheet import Column, Sheet
@@ -52,7 +51,7 @@ def _stamp_digits(sheet: Sheet, name: str) -> int:
     return len(first) if first.isdecimal() else 0
 
 
-def _is_flux_table(sheet: Sheet) -> bool:
+def matches(sheet: Sheet) -> bool:
     """Other tables have a `timestamp_start` too, and must not be given the networks' units."""
     for name in ("timestamp_start", "timestamp_end"):
         if name.upper() in sheet.headers or _stamp_digits(sheet, name):
@@ -64,7 +63,7 @@ def _is_flux_table(sheet: Sheet) -> bool:
     return "TIMESTAMP" in headers and bool({"TA_F", "TA_ERA"} & headers)
 
 
-def _without_repeats(files: list[File], options: Options) -> list[File]:
+def select(files: list[File], options: Options) -> list[File]:
     """Drop the files in which a download repeats its data at longer steps."""
     for index, step in enumerate(_STEPS[:3]):
         if any(re.search(f"(FULLSET|SUBSET|FLUXNET|FLUXMET)_{step}_", file.name) for file in files):
@@ -73,7 +72,7 @@ def _without_repeats(files: list[File], options: Options) -> list[File]:
     return files
 
 
-def _complete(sheet: Sheet, companions: Sequence[File]) -> None:
+def complete(sheet: Sheet, companions: Sequence[File]) -> None:
     daily = 8 in (_stamp_digits(sheet, "timestamp"), _stamp_digits(sheet, "timestamp_start"))
     for header, stated in zip(sheet.headers, sheet.units, strict=True):
         if match := _FLUX_NAME.fullmatch(_code(header)):
@@ -139,20 +138,3 @@ def _badm(file: File, code: str) -> dict[str, list[str]]:
         if len(cells) >= 5 and cells[0] == code:
             facts.setdefault(cells[3], []).append(cells[4])
     return facts
-
-
-register(
-    Format(
-        "FLUXNET, AmeriFlux or ICOS table",
-        _is_flux_table,
-        source="FLUXNET2015's list of variables, as its users quote it. Weekly rain in mm a day "
-        "is not confirmed",
-        summary="Half-hourly, daily or weekly. A lone `TIMESTAMP` with minutes is an end. Local "
-        "standard time, with the offset from the site file. VPD in hPa, soil water in %. `_F` "
-        "series are preferred, and what the publisher filled stays out of scores",
-        others="with a unit",
-        complete=_complete,
-        metadata=_SITE_FILE,
-        select=_without_repeats,
-    )
-)

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxtree.data.formats.declaration import Format, register
-from jaxtree.data.parse.sheet import Column, Sheet
+from jaxtree.data.parse.sheet import Sheet
 from jaxtree.data.parse.sources import File
 
 
-def _complete(sheet: Sheet, companions: Sequence[File]) -> None:
+def complete(sheet: Sheet, companions: Sequence[File]) -> None:
     rings = dict(sheet.declared)
     sheet.declared.clear()
     if len(rings) == 2 and len({column.unit for column in rings.values()}) == 1:
@@ -21,18 +20,3 @@ def _complete(sheet: Sheet, companions: Sequence[File]) -> None:
             "Warning: Out and In are velocities at two depths of one probe. Give the tree's sizes "
             "to the meter's software, or choose one with --column sap_flow=NAME."
         )
-
-
-register(
-    Format(
-        "ICT SFM1",
-        lambda sheet: all(
-            sheet.find(rf"(sap.flow|(un)?corrected).{depth}\b.*") for depth in ("out", "in")
-        ),
-        source="That the two flows add up is not confirmed by the maker's documentation",
-        summary="One tree. `Sap Flow Out` and `In`, of two rings of sapwood, are added",
-        columns={"Sap_Flow_(Out|In)": Column("sap_flow")},
-        others="never",
-        complete=_complete,
-    )
-)

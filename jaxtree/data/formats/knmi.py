@@ -6,9 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxtree.data.formats.calendars import put_times
-from jaxtree.data.formats.declaration import Format, register
 from jaxtree.data.parse.numbers import looks_numeric, number_in
-from jaxtree.data.parse.sheet import Column, Heading, Sheet
+from jaxtree.data.parse.sheet import Heading, Sheet
 from jaxtree.data.parse.sources import File
 from jaxtree.data.record import Site
 from jaxtree.errors import InputError
@@ -16,7 +15,7 @@ from jaxtree.errors import InputError
 _NUMBER = r"\s+(-?\d+[.,]\d+)"
 
 
-def _heading(rows: list[list[str]]) -> Heading | None:
+def heading(rows: list[list[str]]) -> Heading | None:
     for index, cells in enumerate(rows):
         if [cell.lstrip("# ").upper() for cell in cells[:2]] == ["STN", "YYYYMMDD"]:
             data = (at for at in range(index + 1, len(rows)) if looks_numeric(rows[at][0]))
@@ -24,7 +23,7 @@ def _heading(rows: list[list[str]]) -> Heading | None:
     return None
 
 
-def _complete(sheet: Sheet, companions: Sequence[File]) -> None:
+def complete(sheet: Sheet, companions: Sequence[File]) -> None:
     stations = np.unique(sheet.numbers(sheet.find("STN") or ""))
     stations = stations[np.isfinite(stations)]
     if len(stations) != 1:
@@ -40,33 +39,3 @@ def _complete(sheet: Sheet, companions: Sequence[File]) -> None:
     if place := re.search(rf"\b{stations[0]:.0f}:?{_NUMBER * 3} *(.*)", sheet.preamble):
         longitude, latitude, elevation = map(number_in, place.groups()[:3])
         sheet.site = Site(place[4].strip() or None, latitude, longitude, elevation, credit="KNMI")
-
-
-register(
-    Format(
-        "KNMI",
-        lambda sheet: sheet.has("STN", "YYYYMMDD"),
-        source="The legend at the head of KNMI's files",
-        summary="Hourly or daily, in tenths. `RH` is rain, and a trace counts as none. Pressure is "
-        "reduced to sea level, and not read",
-        heading=_heading,
-        columns={
-            "T|TG": Column("air_temperature", "0.1 degC"),
-            "TN": Column("air_temperature_min", "0.1 degC"),
-            "TX": Column("air_temperature_max", "0.1 degC"),
-            "TD": Column("dew_point", "0.1 degC"),
-            "U|UG": Column("relative_humidity", "%"),
-            "UN": Column("relative_humidity_min", "%"),
-            "UX": Column("relative_humidity_max", "%"),
-            "Q": Column("shortwave", "J/cm2"),
-            "SQ": Column("sunshine", "0.1 h"),
-            "FH|FG": Column("wind", "0.1 m/s"),
-            "FF": Column("wind", "0.1 m/s", rank=1),
-            "RH": Column("rain", "0.1 mm"),
-        },
-        others="never",
-        stamp="end",
-        zone="UTC",
-        complete=_complete,
-    )
-)

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxtree.data.formats.calendars import put_times, typical_year
-from jaxtree.data.formats.declaration import Format, register
 from jaxtree.data.parse.facts import named_values
 from jaxtree.data.parse.numbers import number_in
-from jaxtree.data.parse.sheet import Column, Heading, Sheet
+from jaxtree.data.parse.sheet import Heading, Sheet
 from jaxtree.data.parse.sources import File
 
 
@@ -18,11 +17,11 @@ def _top(rows: list[list[str]]) -> int | None:
     return next((at for at, start in enumerate(starts) if start == ["source", "location id"]), None)
 
 
-def _heading(rows: list[list[str]]) -> Heading | None:
+def heading(rows: list[list[str]]) -> Heading | None:
     return None if (top := _top(rows)) is None else Heading(top + 2, top + 3)
 
 
-def _complete(sheet: Sheet, companions: Sequence[File]) -> None:
+def complete(sheet: Sheet, companions: Sequence[File]) -> None:
     facts = named_values(sheet.above[_top(sheet.above) :])
     # "Time Zone" is that of the rows, and "Local Time Zone" the site's.
     if (hours := number_in(facts.get("time zone", ""))) is not None:
@@ -36,23 +35,5 @@ def _complete(sheet: Sheet, companions: Sequence[File]) -> None:
         sheet.stamp = "start"
 
 
-register(
-    Format(
-        "NSRDB",
-        lambda sheet: _top(sheet.above) is not None,
-        source="The file's first two lines. That the values are those of instants is not confirmed",
-        summary="The site and the zone come from the first lines. A typical year is dated 2001",
-        heading=_heading,
-        columns={
-            "GHI": Column("shortwave", "W/m2"),
-            "Temperature|Tdry": Column("air_temperature", "degC"),
-            "Dew_Point|Tdew": Column("dew_point", "degC"),
-            "Relative_Humidity|RH": Column("relative_humidity", "%"),
-            "Wind_Speed|Wspd": Column("wind", "m/s"),
-            "Pressure|Pres": Column("pressure", "mbar"),
-        },
-        others="never",
-        stamp="middle",
-        complete=_complete,
-    )
-)
+def matches(sheet: Sheet) -> bool:
+    return _top(sheet.above) is not None

@@ -3,14 +3,13 @@
 import re
 from collections.abc import Sequence
 
-from jaxtree.data.formats.declaration import Format, register
 from jaxtree.data.parse.facts import named_values
 from jaxtree.data.parse.numbers import number_in
-from jaxtree.data.parse.sheet import Column, Heading, Sheet
+from jaxtree.data.parse.sheet import Heading, Sheet
 from jaxtree.data.parse.sources import File
 
 
-def _heading(rows: list[list[str]]) -> Heading | None:
+def heading(rows: list[list[str]]) -> Heading | None:
     """The place, and then a table each for the present moment, for hours and for days."""
     if not any("utc_offset_seconds" in cells for cells in rows[:5]):
         return None
@@ -19,7 +18,7 @@ def _heading(rows: list[list[str]]) -> Heading | None:
     return Heading(series[0], series[0] + 1, followed=True) if series else None
 
 
-def _complete(sheet: Sheet, companions: Sequence[File]) -> None:
+def complete(sheet: Sheet, companions: Sequence[File]) -> None:
     top = [index for index, cells in enumerate(sheet.above) if "utc_offset_seconds" in cells]
     offset = named_values(sheet.above[top[0] :]).get("utc_offset_seconds", "") if top else ""
     if (seconds := number_in(offset)) is not None:
@@ -29,34 +28,3 @@ def _complete(sheet: Sheet, companions: Sequence[File]) -> None:
     for header, column in sheet.declared.items():
         if layer := re.search(r"(\d+)_(?:to_)?(\d+)cm", header):
             sheet.declared[header] = column._replace(position=(int(layer[1]) + int(layer[2])) / 200)
-
-
-register(
-    Format(
-        "Open-Meteo",
-        lambda sheet: "utc_offset_seconds" in sheet.preamble,
-        source="Open-Meteo's table of hourly variables, as its users quote it",
-        summary="Hourly or daily. The site and the offset come from the first lines",
-        heading=_heading,
-        columns={
-            "temperature_2m(_mean)?": Column("air_temperature"),
-            "temperature_2m_min": Column("air_temperature_min"),
-            "temperature_2m_max": Column("air_temperature_max"),
-            "relative_?humidity_2m(_mean)?": Column("relative_humidity"),
-            "relative_humidity_2m_min": Column("relative_humidity_min"),
-            "relative_humidity_2m_max": Column("relative_humidity_max"),
-            "dew_?point_2m(_mean)?": Column("dew_point"),
-            "vapou?r_pressure_deficit": Column("vpd"),
-            "shortwave_radiation(_sum)?": Column("shortwave"),
-            "sunshine_duration": Column("sunshine"),
-            "precipitation(_sum)?": Column("rain"),
-            "rain(_sum)?": Column("rain", rank=1),
-            "surface_pressure(_mean)?": Column("pressure"),
-            "wind_?speed_10m(_mean)?": Column("wind"),
-            r"soil_moisture_\w+cm(_mean)?": Column("soil_water"),
-        },
-        others="never",
-        stamp="end",
-        complete=_complete,
-    )
-)

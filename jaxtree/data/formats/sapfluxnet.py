@@ -8,7 +8,6 @@ from pathlib import Path, PurePath
 import numpy as np
 import pandas as pd
 
-from jaxtree.data.formats.declaration import Format, register
 from jaxtree.data.options import Options
 from jaxtree.data.parse.numbers import is_missing, loose_numbers
 from jaxtree.data.parse.sheet import Column, Sheet
@@ -22,18 +21,6 @@ from jaxtree.errors import InputError, unknown
 _FILE = re.compile(
     r"(?i)(.+)_((?:env|sapf)_(?:data|flags)|(?:site|stand|species|plant|env)_md)\.csv"
 )
-_WEATHER = {
-    "ta": Column("air_temperature", "°C"),
-    "rh": Column("relative_humidity", "%"),
-    "vpd": Column("vpd", "kPa"),
-    "sw_in": Column("shortwave", "W/m2"),
-    "ppfd_in": Column("par", "umol/m2/s"),
-    "netrad": Column("net_radiation", "W/m2"),
-    "ws": Column("wind", "m/s"),
-    "precip": Column("rain", "mm"),
-    "swc_shallow": Column("soil_water", "m3/m3", "shallow"),
-    "swc_deep": Column("soil_water", "m3/m3", "deep"),
-}
 # Each field's variable, and the factor from the database's unit to ours.
 _TREE = {
     "height": ("pl_height", 1),
@@ -62,7 +49,7 @@ def _part(name: str) -> tuple[str, str]:
     return (match[1], match[2].lower()) if match else ("", "")
 
 
-def _one_site(files: list[File], options: Options) -> list[File]:
+def select(files: list[File], options: Options) -> list[File]:
     """The files of one site, out of a folder that may hold the whole database."""
     wanted = options.site
     codes = sorted({_part(file.name)[0] for file in files} - {""})
@@ -80,18 +67,18 @@ def _one_site(files: list[File], options: Options) -> list[File]:
     return files
 
 
-def _beside(path: Path) -> list[Path]:
+def beside(path: Path) -> list[Path]:
     code, _ = _part(path.name)
     near = path.parent.iterdir() if code else ()
     return [item for item in near if item.name.startswith(f"{code}_") and item.is_file()]
 
 
-def _matches(sheet: Sheet) -> bool:
+def matches(sheet: Sheet) -> bool:
     named = _part(sheet.name)[1].endswith("data") and sheet.has("timestamp")
     return named or sheet.has("timestamp", "solar_timestamp")
 
 
-def _complete(sheet: Sheet, companions: Sequence[File]) -> None:
+def complete(sheet: Sheet, companions: Sequence[File]) -> None:
     (code, part), folder = _part(sheet.name), PurePath(sheet.location).parent
     if part.endswith("flags"):
         sheet.declared.clear()
@@ -203,21 +190,3 @@ def _site(code: str | None, site: Entry, stand: Entry) -> Site:
         credit="; ".join([*people, "SAPFLUXNET (Poyatos et al. 2021)"]),
     )
     return replace(place, **_sizes(stand, _STAND))
-
-
-register(
-    Format(
-        "SAPFLUXNET",
-        _matches,
-        source="The database's own metadata files",
-        summary="Plant, sapwood or leaf level. Site, sizes and flags come from the files beside "
-        "the data; a missing sapwood area is a ring of the stated depth",
-        columns=_WEATHER,
-        stamp="start",
-        complete=_complete,
-        metadata=r"(?i)_((site|stand|species|plant|env)_md|(env|sapf)_flags)\.csv$",
-        select=_one_site,
-        beside=_beside,
-        priority=1,
-    )
-)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxtree.data.formats.declaration import Format, register
 from jaxtree.data.parse.dates import looks_dated
 from jaxtree.data.parse.numbers import looks_numeric
 from jaxtree.data.parse.sheet import Column, Heading, Sheet
@@ -16,7 +15,7 @@ _NO_SENSOR = -200
 _COUNTS, _RANGE = (1279, 34000), 8890  # from end to end of a dendrometer's range in µm
 
 
-def _heading(rows: list[list[str]]) -> Heading | None:
+def heading(rows: list[list[str]]) -> Heading | None:
     for index, cells in enumerate(rows[:3]):
         worded = sum(map(bool, rows[index - 1])) > 2 and index > 0
         if len(cells) in (9, 10) and looks_dated(cells[1]) and not worded:
@@ -26,7 +25,7 @@ def _heading(rows: list[list[str]]) -> Heading | None:
     return None
 
 
-def _complete(sheet: Sheet, companions: Sequence[File]) -> None:
+def complete(sheet: Sheet, companions: Sequence[File]) -> None:
     for name in ("T1", "T2", "T3"):
         values = sheet.numbers(name)
         sheet.put(name, np.where(values > _NO_SENSOR / 2, values, np.nan))
@@ -48,18 +47,5 @@ def _complete(sheet: Sheet, companions: Sequence[File]) -> None:
         sheet.declared["T1"] = Column("air_temperature", "degC")  # a thermologger
 
 
-register(
-    Format(
-        "TOMST",
-        lambda sheet: sheet.headers[:9] == _NAMES,
-        source="The layout and the dendrometer's scale in R's myClim "
-        "(github.com/ibot-geoecology/myClim), and not TOMST's own manual",
-        summary="No header. A dendrometer's count becomes its radius. Of a TMS, the third "
-        "temperature is the air's, and the count of moisture stays raw",
-        heading=_heading,
-        others="never",
-        zone="UTC",
-        date_order="dmy",
-        complete=_complete,
-    )
-)
+def matches(sheet: Sheet) -> bool:
+    return sheet.headers[:9] == _NAMES

@@ -8,55 +8,11 @@ from collections.abc import Callable
 import numpy as np
 import pint
 
+from jaxtree.data.vocabulary import VOCABULARY
+
 # Loggers ignore case and run symbols together ("umolm-2s-1"), so pint's own parser would take
 # "ms-1" for a rate per millisecond and "C" for coulombs.
-_SPELLINGS = {
-    "micromole": "micromoles micromole micromols micromol umoles umol ue",
-    "millimole": "millimoles mmol",
-    "mole": "moles mole mol",
-    "micrometer": "micrometers micrometres microns micron um",
-    "millimeter": "millimeters millimetres millimeter millimetre mm",
-    "centimeter": "centimeters centimetres centimeter centimetre cm",
-    "decimeter": "dm",
-    "kilometer": "kilometers kilometres km",
-    "meter": "meters metres meter metre m",
-    "inch": "inches inch in",
-    "foot": "feet ft",
-    "mile": "miles mi",
-    "second": "seconds second sec s",
-    "minute": "minutes minute min",
-    "hour": "hours hour hrs hr h",
-    "day": "days day d",
-    "kilogram": "kilograms kilogram kg",
-    "milligram": "mg",
-    "gram": "grams gram g",
-    "milliliter": "ml cc",
-    "liter": "liters litres liter litre l",
-    "kilowatt": "kw",
-    "watt": "watts watt w",
-    "megajoule": "mj",
-    "kilojoule": "kj",
-    "joule": "j",
-    "megapascal": "megapascals megapascal mpa",
-    "kilopascal": "kilopascals kilopascal kpa",
-    "hectopascal": "hectopascals hectopascal hpa",
-    "pascal": "pascals pascal pa",
-    "millibar": "millibars millibar mbar mb",
-    "centibar": "centibars cbar cb",
-    "bar": "bars bar",
-    "atmosphere": "atm",
-    "psi": "psi",
-    "inch_Hg": "inhg",
-    "millimeter_Hg": "mmhg",
-    "millivolt": "millivolts mv",
-    "volt": "volts v",
-    "mile_per_hour": "mph",
-    "kilometer_per_hour": "kph kmph",
-    "meter_per_second": "mps",
-    "knot": "knots knot kts kt kn",
-    "lux": "lux",
-}
-_SYMBOLS = {symbol: unit for unit, symbols in _SPELLINGS.items() for symbol in symbols.split()}
+_SYMBOLS = {symbol: unit for unit, symbols in VOCABULARY["units"].items() for symbol in symbols}
 _FACTOR = re.compile(rf"({'|'.join(sorted(_SYMBOLS, key=len, reverse=True))})\^?([-+]?[1-3])?|/")
 _DEGREES = r"(°|o|\?|deg(rees?)?|grad)?"
 _WHOLE = {
