@@ -14,7 +14,7 @@ _FILES = {
     "decimal": ("MARK", "the decimal mark, . or ,"),
     "encoding": ("NAME", "the text encoding, such as cp1250"),
     "sheet": ("NAME", "the one sheet of a workbook to read"),
-    "site": ("CODE", "the SAPFLUXNET site, in a folder of several"),
+    "site": ("CODE", "the SAPFLUXNET site or the station, where there are several"),
     "sap_basis": ("AREA", "sapwood or leaf: what a sap flux per area refers to"),
     "tree_id": ("ID", "the tree that all the sensors are on"),
 }

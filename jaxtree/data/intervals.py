@@ -5,6 +5,8 @@ import pandas as pd
 
 from jaxtree.data.record import Stamp
 
+DAY, HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
+
 _LONGEST_LOGGER_STEP = 3 * 3600.0
 _SHARE_BEFORE_STAMP = {"start": 0.0, "middle": 0.5, "end": 1.0}
 

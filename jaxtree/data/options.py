@@ -18,6 +18,7 @@ import pandas as pd
 from jaxtree.data.parse import units
 from jaxtree.data.quantities import BY_COLUMN, QUANTITIES
 from jaxtree.data.record import SOIL_TEXTURES, Site, Stamp, TreeSize, overlay
+from jaxtree.data.vocabulary import VOCABULARY
 from jaxtree.errors import InputError, unknown
 
 _CHOICES = {
@@ -27,38 +28,15 @@ _CHOICES = {
     "sap_basis": ("sapwood", "leaf"),
     "soil_texture": SOIL_TEXTURES,
 }
-# The unit of a bare number, the unit inside, and the limits in the first of them.
-_MEASURES = {
-    "height": ("m", "m", 0.1, 130),
-    "diameter": ("cm", "m", 1, 1200),
-    "sapwood_area": ("cm2", "m2", 0.5, 2e5),
-    "leaf_area": ("m2", "m2", 0.01, 2e4),
-    "bark_thickness": ("mm", "m", 0, 600),
-    "sensor_height": ("m", "m", 0, 130),
-    "elevation": ("m", "m", -450, 6500),
-    "soil_depth": ("m", "m", 0.02, 50),
-    "latitude": ("degrees", "degrees", -90, 90),
-    "longitude": ("degrees", "degrees", -180, 180),
-    "leaf_area_index": ("m2/m2", "m2/m2", 0.01, 25),
-}
+_MEASURES = VOCABULARY["measures"]
 SIZES = tuple(item.name for item in fields(TreeSize))
 STAND = ("soil_texture", "soil_depth", "leaf_area_index")
 _PLACE = ("latitude", "longitude", "elevation", *STAND)
 #: The options that describe trees and their stand, and that only a model of them can use.
 SIZING = (*SIZES, *STAND, "trees")
 _TEXTS = ("timezone", "date_order", "stamp", "decimal", "encoding", "sheet", "site", "sap_basis")
-_NAMES = (
-    *_TEXTS,
-    *SIZES,
-    *_PLACE,
-    "column",
-    "unit",
-    "missing",
-    "drop_flagged",
-    "trees",
-    "tree_id",
-    "max_gap",
-)
+_COLLECTIONS = ("column", "unit", "missing", "trees")
+_NAMES = (*_TEXTS, *SIZES, *_PLACE, *_COLLECTIONS, "drop_flagged", "tree_id", "max_gap")
 
 
 @dataclass(frozen=True)
@@ -171,11 +149,8 @@ def _layered(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]
 
 
 def _texts(value: Any) -> tuple[str, ...]:
-    return tuple(
-        map(
-            str, value if isinstance(value, list | tuple | set | np.ndarray | pd.Index) else [value]
-        )
-    )
+    several = isinstance(value, list | tuple | set | np.ndarray | pd.Index)
+    return tuple(map(str, value if several else [value]))
 
 
 def _checked(values: Mapping[str, Any]) -> Options:

@@ -7,6 +7,7 @@ from typing import Any
 from jaxtree.data.parse import units
 from jaxtree.data.record import Basis, SensorKind
 from jaxtree.data.vocabulary import VOCABULARY
+from jaxtree.physics import constants
 from jaxtree.variables import DRIVERS
 
 
@@ -62,7 +63,8 @@ def _frozen(value: Any) -> Any:
     if isinstance(value, list):
         return tuple(map(_frozen, value))
     if isinstance(value, dict):
-        return Form(**value)
+        factor = value.get("factor", 1.0)
+        return Form(**value | {"factor": getattr(constants, str(factor), factor)})
     return value.format(**VOCABULARY["patterns"]) if isinstance(value, str) else value
 
 
@@ -103,7 +105,7 @@ WEATHER = tuple(quantity.column for quantity in _WEATHER)
 #: What is read only from tables of days.
 DAILY = (*EXTREMES, "sunshine")
 #: Measures of humidity that serve only to derive VPD.
-HUMIDITY_PROXIES = ("dew_point_C", "vapour_pressure_kPa")
+HUMIDITY_PROXIES = ("dew_point_C", "vapour_pressure_kPa", "specific_humidity_kg_kg")
 SOIL_KINDS: tuple[SensorKind, ...] = ("soil_water", "soil_potential")
 TREE_KINDS = ("sap_flow", "diameter", "psi_leaf", "psi_predawn", "psi_midday", "psi_stem")
 

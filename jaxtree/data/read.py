@@ -82,7 +82,9 @@ class _Reader:
             return self._at(Path(source).expanduser())
         sheet = _in_memory(source, self.settings.general)
         self.seen.append(Seen(sheet.name, self.settings.general, sheet.headers))
-        record = interpret(sheet, recognise(sheet), self.settings.general)
+        record = interpret(
+            sheet, recognise(sheet, (), self.settings.general), self.settings.general
+        )
         return [replace(record, paths=self.settings.paths, options=self.settings.keywords)]
 
     def _at(self, path: Path) -> list[Record]:
@@ -139,7 +141,7 @@ class _Reader:
         for sheet in sheets:
             sheet.location = file.location
             try:
-                yield interpret(sheet, recognise(sheet, companions), options)
+                yield interpret(sheet, recognise(sheet, companions, options), options)
             except NoTable as failure:
                 yield sheet.name, failure
             self.seen.append(Seen(file.location, options, sheet.headers))

@@ -25,7 +25,9 @@ Stamp = Literal["start", "middle", "end"]
 UNNAMED_TREE = "tree"
 #: The column in which a clean table says that its times are not the starts of their intervals.
 STAMP_COLUMN = "time_marks"
-#: The column that is 1 where the publisher had filled in radiation or VPD.
+#: The column in which it lists the weather that was read at those times, and is no mean.
+INSTANT_COLUMN = "instant_columns"
+#: The column that is 1 where the publisher had filled in radiation or VPD, or a day was added.
 FILLED_COLUMN = "gap_filled"
 SOIL_TEXTURES = (
     *("sand", "loamy sand", "sandy loam", "loam", "silt loam", "silt", "sandy clay loam"),
@@ -105,6 +107,7 @@ class Record:
             clock, or the time elapsed for a table without dates.
         notes: What was read and assumed, with warnings and open questions.
         stamp: Which moment of its interval each time marks.
+        instants: The weather's columns that were read at those times, whatever `stamp` says.
         questions: For each quantity left unread, the cause and the option that settles it.
         zone: The zone of the clock as printed, where that is known.
         paths: Every file and folder that was read, the options' file too, so that none is
@@ -136,6 +139,7 @@ class Record:
     options: Mapping[str, Any] = field(default_factory=dict)
     max_gap: str | None = None
     standing: Mapping[str, TreeSize] = field(default_factory=dict)
+    instants: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,7 +159,11 @@ class Season:
             stands for a table in memory.
         derived: The columns of `weather` that were worked out from others, or estimated.
         loggers: For each tree, the name of the source that its sap flow came from.
-        hourly: The weather hour by hour, if the steps are over 3 h and the weather's were not.
+        hourly: If the steps are over 1 h and the weather is finer, the same window on steps of
+            1 h, or of the longest time below that which divides `step`.
+        rain_filled: True for steps whose rain was missing, and was made up. None without rain.
+        sky: The latitude and longitude that place the sun: the site's, or else what the sunlight
+            and the clock suggest. A clock without a zone is solar time, and has longitude 0.
 
     Example:
         >>> list(season.trees)
@@ -177,6 +185,8 @@ class Season:
     derived: frozenset[str] = frozenset()
     loggers: Mapping[str, str] = field(default_factory=dict)
     hourly: pd.DataFrame | None = None
+    rain_filled: pd.Series | None = None
+    sky: Site = Site()
 
 
 _Facts = TypeVar("_Facts", Site, TreeSize)

@@ -7,22 +7,11 @@ from jaxtree.data.columns.meanings import matching
 from jaxtree.data.options import SIZING, Options, Settings, names_file
 from jaxtree.data.quantities import QUANTITIES
 from jaxtree.data.record import Record
+from jaxtree.data.vocabulary import VOCABULARY
 from jaxtree.data.wording import listing
 from jaxtree.errors import unknown
 
-_CAUSES = {
-    "timezone": "the data state their own zone, or have no dates",
-    "date_order": "no dates leave it open",
-    "decimal": "no numbers are written as text",
-    "encoding": "there is no text file",
-    "sheet": "there is no workbook",
-    "site": "there is no folder of sites",
-    "sap_basis": "no sap flow is per area",
-    "tree_id": "no sensor is on a tree",
-    "drop_flagged": "the format has no flags",
-    "missing": "no cell holds it",
-    "unit": "no such column was recognised; see --column",
-}
+_CAUSES = VOCABULARY["idle_options"]
 
 
 class Seen(NamedTuple):

@@ -10,6 +10,9 @@ from jaxtree.forcing.forcing import Forcing
 from jaxtree.forcing.signals import Series, Steps, on_host
 from jaxtree.forcing.times import as_start
 from jaxtree.physics import air, diurnal, sun
+from jaxtree.physics.arrays import array_module
+
+_ROUNDING = 0.01  # mm by which packed or regridded rain falls below zero
 
 
 def daily_forcing(
@@ -60,7 +63,7 @@ def daily_forcing(
     require(~(lowest > highest), "A min_temperature is above its max_temperature. Swap them.")
     start = as_start(start)[:10]
     dates = np.datetime64(start) + np.arange(shape[0])
-    numbers = (dates - dates.astype("datetime64[Y]")).astype(int) + 1
+    numbers = sun.day_of_year(dates) + 0.5
     days = diurnal.Days(numbers, latitude, sun.equation_of_time(numbers))
 
     temperature = days.temperature(lowest, highest)
@@ -74,9 +77,11 @@ def daily_forcing(
     edges = np.arange(24 * shape[0] + 1.0)
     drivers: dict[str, Any] = {n: Series.from_means(edges, x.ravel()) for n, x in hourly.items()}
     if fallen is not None:
+        rounding = (fallen < 0) & (fallen > -_ROUNDING)
+        fallen = array_module(fallen).where(rounding, 0.0, fallen)
         weights = diurnal.raininess(hourly["vpd"])
         amounts = fallen[:, None] * weights / weights.sum(axis=1, keepdims=True)
         drivers["rain"] = Steps.from_amounts(edges, amounts.ravel())
-    midnights = numbers[0] - 0.5 + edges[::24] / 24
+    midnights = sun.day_of_year(np.append(dates, dates[-1] + 1))
     drivers["day_length"] = Series(edges[::24], 2 * sun.half_day(midnights, latitude))
     return Forcing(start=start, optional=["day_length"], **drivers)

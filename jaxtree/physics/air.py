@@ -3,6 +3,7 @@
 Temperatures are in °C and pressures in kPa.
 """
 
+import math
 from typing import Any
 
 from jaxtree.physics.arrays import array_module
@@ -12,6 +13,17 @@ from jaxtree.physics.constants import AIR_HEAT_CAPACITY, STEFAN_BOLTZMANN, WATER
 def saturation_pressure(temperature: Any) -> Any:
     """Tetens's formula, in kPa."""
     return 0.6108 * array_module(temperature).exp(17.27 * temperature / (temperature + 237.3))
+
+
+def vapour_pressure(specific_humidity: Any, pressure: Any) -> Any:
+    """From kg of vapour in each kg of moist air: q P/(ε + (1 − ε) q)."""
+    moist = WATER_TO_AIR_MASS + (1 - WATER_TO_AIR_MASS) * specific_humidity
+    return specific_humidity * pressure / moist
+
+
+def wind_at_2_m(wind: Any, height: float) -> Any:
+    """From the wind at `height` m over short grass (eq. 47)."""
+    return wind * 4.87 / math.log(67.8 * height - 5.42)
 
 
 def saturation_slope(temperature: Any) -> Any:

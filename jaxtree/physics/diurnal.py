@@ -15,7 +15,7 @@ from jaxtree.physics import air, sun
 from jaxtree.physics.arrays import array_module
 
 # benchmarks/daily.py checks these against the hourly sites of SAPFLUXNET.
-_PEAKEDNESS = 1.25  # low sun passes through more air
+PEAKEDNESS = 1.25  # low sun passes through more air
 _WARMEST = 0.4  # share of the afternoon that has passed
 _COOLING = 0.72  # below 1, the evening cools faster than the late night
 _RAINY = 0.3  # kPa of VPD that makes rain e-fold less likely
@@ -43,7 +43,7 @@ class Days:
 
     def sunlight(self, mean: Any) -> Any:
         """Light that follows the sun's height, with each day's mean."""
-        weights = self.top_of_atmosphere**_PEAKEDNESS + 1e-12
+        weights = self.top_of_atmosphere**PEAKEDNESS + 1e-12
         return mean[:, None] * (weights / weights.mean(axis=1, keepdims=True))
 
     def temperature(self, lowest: Any, highest: Any) -> Any:

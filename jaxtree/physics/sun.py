@@ -12,6 +12,11 @@ from jaxtree.physics.arrays import array_module
 SOLAR_CONSTANT = 1367.0  # W m-2
 
 
+def day_of_year(times: np.ndarray) -> np.ndarray:
+    """Of `datetime64` values, with the fraction of the day: 1 at noon on 1 January."""
+    return (times - times.astype("datetime64[Y]")) / np.timedelta64(1, "D") + 0.5
+
+
 def declination(day: Any) -> Any:
     """In radians (eq. 24)."""
     return 0.409 * np.sin(2 * np.pi * day / 365 - 1.39)

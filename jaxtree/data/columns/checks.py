@@ -7,25 +7,18 @@ import pandas as pd
 
 from jaxtree.data.columns.names import Meaning
 from jaxtree.data.daylight import solar_hours, top_of_atmosphere
-from jaxtree.data.intervals import at_starts, own_step
+from jaxtree.data.intervals import DAY, at_starts, own_step
 from jaxtree.data.quantities import BY_COLUMN, Quantity
 from jaxtree.data.record import Sensor, Site, Stamp
+from jaxtree.data.vocabulary import VOCABULARY
 from jaxtree.data.wording import counted, listing
 from jaxtree.physics.constants import PAR_PER_SHORTWAVE
 
 RADIATION = ("shortwave_W_m2", "par_umol_m2_s", "net_radiation_W_m2")
 # Slopes and afternoon cloud move the middle of the day's light by up to half an hour.
 _CLOCK_TOLERANCE_HOURS = 0.6
-_DAY = pd.Timedelta(days=1)
 _BRIGHTEST_DAY = 480.0  # W/m², as a mean over 24 hours anywhere outside Antarctica
-# A sensor's median lies between these, or else its unit is likely the one named.
-_USUAL = {
-    "soil_potential": (-5.0, 0.05, "MPa", "kPa or bar"),
-    "soil_water": (0.005, 0.75, "m³/m³", "a raw signal, or a share of saturation"),
-    **dict.fromkeys(
-        ("psi_leaf", "psi_predawn", "psi_midday", "psi_stem"), (-7.0, 0.1, "MPa", "bar")
-    ),
-}
+_USUAL = VOCABULARY["usual"]
 
 
 def possible(series: pd.Series, quantity: Quantity) -> pd.Series:
@@ -58,7 +51,7 @@ def against_physics(
 
 
 def _rain_total(rain: pd.Series) -> list[str]:
-    days = len(rain) * (own_step(rain.index) or pd.Timedelta(0)) / _DAY
+    days = len(rain) * (own_step(rain.index) or pd.Timedelta(0)) / DAY
     total = f"{rain.sum():.4g} mm in {days:.0f} days"
     # Frequent showers that add up to nearly nothing come from a wrong unit or a blocked gauge.
     if days >= 60 and (rain > 0).sum() >= days / 3 and rain.sum() <= 0.15 * days:
@@ -124,13 +117,13 @@ def _against_the_sky(table: pd.DataFrame, stamp: Stamp, site: Site) -> list[str]
         if (step := own_step(light.index)) is None:
             continue
         days = (possible(light, BY_COLUMN[name]) / per_watt).groupby(light.index.floor("D"))
-        means = days.mean()[days.count() * step > 0.9 * _DAY]
+        means = days.mean()[days.count() * step > 0.9 * DAY]
         if means.empty:
             continue
         if site.latitude is None:
             top, place = np.full(len(means), _BRIGHTEST_DAY), "anywhere"
         else:
-            top = top_of_atmosphere(means.index, _DAY, site.latitude, 0.0)
+            top = top_of_atmosphere(means.index, DAY, site.latitude, 0.0)
             place = f"at {site.latitude:g}° N on those dates"
         bright = means > (0.9 * top + 15 if site.latitude is not None else top)
         if bright.mean() > 0.02:
@@ -164,7 +157,7 @@ def _unlikely_flow(sensors: Sequence[Sensor]) -> list[str]:
 def clock_offset(light: pd.Series, longitude: float) -> float | None:
     """Hours by which the middle of the daylight follows solar noon. Stamps are starts, in UTC."""
     step = own_step(light.index)
-    if step is None or step > pd.Timedelta(hours=2) or len(light) * step < _DAY:
+    if step is None or step > pd.Timedelta(hours=2) or len(light) * step < DAY:
         return None
     hours = solar_hours(light.index + step / 2, longitude)
     # The brightest values at each time of day trace the clear sky, whatever the clouds' habits.
@@ -184,7 +177,7 @@ def _off_the_sun(table: pd.DataFrame, stamp: Stamp, site: Site) -> list[str]:
     light = at_starts(table[lit[0]], stamp)
     if site.longitude is not None and light.index.tz is not None:
         offset = clock_offset(light, site.longitude)
-        brief = light.index[-1] - light.index[0] < 2.9 * _DAY  # one cloudy afternoon would do
+        brief = light.index[-1] - light.index[0] < 2.9 * DAY  # one cloudy afternoon would do
         tolerance, noon = 2.5 if brief else _CLOCK_TOLERANCE_HOURS, "the sun"
     elif light.index.tz is None:
         # No civil clock is much more than two hours from the sun.

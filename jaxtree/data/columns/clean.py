@@ -1,7 +1,7 @@
 """The clean table: the weather under fixed names, the other columns, and then the sensors."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -23,6 +23,7 @@ from jaxtree.data.quantities import (
 )
 from jaxtree.data.record import (
     FILLED_COLUMN,
+    INSTANT_COLUMN,
     STAMP_COLUMN,
     UNNAMED_TREE,
     Record,
@@ -75,7 +76,7 @@ def build_record(
         only = all(period_of(key) for key, series in values.items() if series.count())
         times = times if only else times.union(others.index)
         others = others.reindex(times, method="ffill" if only else None)
-    table = clean_table(weather, others, sensors, raw.stamp)
+    table = clean_table(weather, others, sensors, raw.stamp, raw.instants)
     notes = [raw.notes[0], *_what_was_read(measures)]
     notes += [f"Assumed: {'; '.join(measures.assumed)}."] if measures.assumed else []
     notes += [*raw.notes[1:], *impossible_values(measures.values)]
@@ -98,7 +99,11 @@ def build_record(
 
 
 def clean_table(
-    weather: Mapping[str, pd.Series], others: pd.DataFrame, sensors: Sequence[Sensor], stamp: Stamp
+    weather: Mapping[str, pd.Series],
+    others: pd.DataFrame,
+    sensors: Sequence[Sensor],
+    stamp: Stamp,
+    instants: Collection[str],
 ) -> pd.DataFrame:
     leading = dict(weather)
     trailing = {name: series for name, series in weather.items() if name not in WEATHER}
@@ -116,6 +121,8 @@ def clean_table(
     others = others.set_axis(distinct([*taken, *others.columns])[len(taken) :], axis=1)
     columns = {**leading, **dict(others.items()), **trailing}
     table = pd.DataFrame(columns, others.index, copy=False).rename_axis("time")
+    if instants := [name for name in weather if name in instants]:
+        table = table.assign(**{INSTANT_COLUMN: " ".join(instants)})
     return table if stamp == "start" else table.assign(**{STAMP_COLUMN: stamp})
 
 

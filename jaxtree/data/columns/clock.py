@@ -12,6 +12,8 @@ from jaxtree.data.options import Options
 from jaxtree.data.parse.dates import (
     Times,
     clock_zone,
+    date_seconds,
+    from_seconds,
     looks_dated,
     month_number,
     parse_times,
@@ -33,11 +35,6 @@ _STAMP_NAMES: tuple[tuple[str, Stamp | None], ...] = (
     (f"{_STAMP}|day", None),
     (f"{_STAMP}end|end{_STAMP}?", "end"),
 )
-_STAMP_WORDS: dict[Stamp, set[str]] = {
-    "start": {"start", "starting", "begin", "beginning"},
-    "middle": {"middle", "mid", "midpoint"},
-    "end": {"end", "ending"},
-}
 _PARTS = VOCABULARY["time_parts"]
 _ELAPSED = ("hours", "elapsedhours", "timeh", "timehours")
 _SPREADSHEET_EPOCH = 25569  # 1970 in days since a spreadsheet's day zero
@@ -72,8 +69,7 @@ def read_clock(sheet: Sheet, options: Options, named: Sequence[str]) -> Clock:
     times, used = _with_half_days(sheet, _with_clock_offsets(sheet, times, used), used)
     stamp = stamp or _stamp_in(used)
     stated = sheet.zone or stated_zone(sheet, used, options.timezone)
-    # Whole seconds: spreadsheets and decimal hours leave noise below that.
-    printed = pd.to_datetime(np.round(times.seconds), unit="s").as_unit("us")
+    printed = from_seconds(times.seconds)
     if times.offsets is not None:
         lacking = np.isnan(times.offsets) & ~printed.isna()
         if lacking.any():
@@ -81,8 +77,9 @@ def read_clock(sheet: Sheet, options: Options, named: Sequence[str]) -> Clock:
                 f"{sheet.name}: most times state a zone, but not on {sheet.where(lacking)}. "
                 "Write them all alike."
             )
-        index = (printed - pd.to_timedelta(times.offsets, unit="s")).tz_localize("UTC")
-        stated = "UTC"
+        index = from_seconds(times.seconds - times.offsets).tz_localize("UTC")
+        east, *others = np.unique(times.offsets[np.isfinite(times.offsets)]) / 3600
+        stated = f"UTC{east:+g}" if 0 < abs(east) <= 14 and not others else "UTC"
     elif stated := stated or options.timezone:
         index = localized(sheet, printed, stated)
         options.used.update(["timezone"] if stated == options.timezone else [])
@@ -149,7 +146,7 @@ def _find_stamps(
         cells = sheet[header]
         if cells.dtype.kind != "M" and np.isfinite(loose_numbers(_sample(cells))).any():
             # A serial number can look like 20240501, so numbers need a name that says "time".
-            if not (forced or re.search("time|date|datum|epoch", key)) or has_year:
+            if not (forced or re.search("time|date|datum|epoch|(yy|aa|jj)mm", key)) or has_year:
                 continue
             if _serial_unit(cells):
                 return header, None
@@ -263,24 +260,16 @@ def _clock_seconds(sheet: Sheet, parts: dict[str, str]) -> tuple[np.ndarray, lis
 def _from_parts(sheet: Sheet, parts: dict[str, str]) -> tuple[Times, list[str]]:
     year = loose_numbers(sheet[parts["year"]])
     year = np.where(year < 100, year + np.where(year < 69, 2000, 1900), year)
-    year[(year < 1800) | (year > 2200)] = np.nan
     if "month" in parts and "day" in parts:
         used = [parts["year"], parts["month"], parts["day"]]
-        month, day, days = (
-            _months(sheet[used[1]]),
-            loose_numbers(sheet[used[2]]),
-            np.zeros(len(year)),
-        )
+        month, day = _months(sheet[used[1]]), loose_numbers(sheet[used[2]])
+        days = np.zeros(len(year))
     else:
         used = [parts["year"], parts.get("doy") or parts["day"]]
         month = day = np.ones(len(year))
         days = loose_numbers(sheet[used[1]]) - 1
         days[(days < 0) | (days >= 367)] = np.nan
-    valid = np.isfinite(year) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
-    fields = pd.DataFrame({"year": year, "month": month, "day": day})[valid].astype(int)
-    seconds = np.full(len(year), np.nan)
-    dates = pd.to_datetime(fields, errors="coerce")
-    seconds[valid] = (dates - pd.Timestamp(0)) / pd.Timedelta(seconds=1)
+    seconds = date_seconds(year, month, day)
     if "clock" in parts or "hour" in parts:
         clock, more = _clock_seconds(sheet, parts)
         return Times(seconds + np.floor(days) * 86400 + clock), used + more
@@ -306,7 +295,7 @@ def _stamp_in(headers: Sequence[str]) -> Stamp | None:
     words = {
         word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", " ".join(headers))
     }
-    found = [stamp for stamp, names in _STAMP_WORDS.items() if words & names]
+    found = [stamp for stamp, names in VOCABULARY["stamps"].items() if words & {*names}]
     return found[0] if len(found) == 1 else None
 
 

@@ -1,6 +1,6 @@
 """Several records as one: months end to end, and different loggers side by side."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import reduce
 from pathlib import PurePath
@@ -11,8 +11,17 @@ import pandas as pd
 from jaxtree.data.columns.clean import clean_table, sensor_column, sensor_columns
 from jaxtree.data.intervals import at_starts
 from jaxtree.data.parse.sheet import distinct
-from jaxtree.data.quantities import BY_COLUMN, QUANTITIES, TREE_KINDS, sensor_quantity
-from jaxtree.data.record import STAMP_COLUMN, UNNAMED_TREE, Record, Sensor, Site, TreeSize, overlay
+from jaxtree.data.quantities import BY_COLUMN, EXTREMES, QUANTITIES, TREE_KINDS, sensor_quantity
+from jaxtree.data.record import (
+    INSTANT_COLUMN,
+    STAMP_COLUMN,
+    UNNAMED_TREE,
+    Record,
+    Sensor,
+    Site,
+    TreeSize,
+    overlay,
+)
 from jaxtree.data.wording import counted, listing
 from jaxtree.errors import InputError
 
@@ -47,14 +56,20 @@ def gathered_notes(records: Sequence[Record]) -> list[str]:
     return notes
 
 
-def weather_of(records: Iterable[Record]) -> tuple[dict[str, list[pd.Series]], list[str]]:
-    """Each weather variable's start-stamped series, from every record that has it."""
+def weather_of(
+    records: Iterable[Record], unmoved: Collection[str] = ()
+) -> tuple[dict[str, list[pd.Series]], list[str]]:
+    """Each weather variable's start-stamped series, from every record that has it.
+
+    An instant stands for the time around it. The `unmoved` variables keep their own stamps.
+    """
     weather: dict[str, list[pd.Series]] = {}
     clashes = []
     for record in records:
         for name in record.table.columns:
             if name in BY_COLUMN and BY_COLUMN[name].kind is None:
-                series = at_starts(record.table[name], record.stamp)
+                stamp = "middle" if name in record.instants else record.stamp
+                series = at_starts(record.table[name], "start" if name in unmoved else stamp)
                 if any(_clash(series, other) for other in weather.get(name, [])):
                     clashes.append(name)
                 weather.setdefault(name, []).append(series)
@@ -110,19 +125,25 @@ def merge(records: Sequence[Record], name: str) -> Record:
     if len(records) == 1:
         return records[0]
     check_clocks(records)
-    weather, notes = weather_of(records)
+    means = {name for record in records for name in record.table if name not in record.instants}
+    instants = frozenset(name for record in records for name in record.instants) - means
+    weather, notes = weather_of(records, instants)
     sensors, trees = sensors_of(records)
     others: dict[str, list[list[pd.Series]]] = {}
     stamps = []
     for record in records:
         times = at_starts(pd.Series(0, record.table.index), record.stamp).index
         stamps.append(pd.Series(0, times))
-        generated = {STAMP_COLUMN, *BY_COLUMN, *sensor_columns(record.sensors)}
+        generated = {STAMP_COLUMN, INSTANT_COLUMN, *BY_COLUMN, *sensor_columns(record.sensors)}
         for header, column in record.table.set_axis(times).items():
             if header not in generated:
                 _stack(others.setdefault(str(header), []), column.dropna())
     columns = [(header, end_to_end(run)) for header, runs in others.items() for run in runs]
     drivers = {header: end_to_end(parts) for header, parts in weather.items()}
+    for mean in dict.fromkeys(EXTREMES.values()):  # whose extremes may come in a file each
+        low, high = (drivers.get(QUANTITIES[f"{mean.name}_{end}"].column) for end in ("min", "max"))
+        if low is not None and high is not None:
+            drivers.setdefault(mean.column, ((low + high) / 2).dropna())
     index = end_to_end([*stamps, *drivers.values(), *(item.values for item in sensors)]).index
     headers = distinct(header for header, _ in columns)
     rest = pd.DataFrame(
@@ -131,7 +152,7 @@ def merge(records: Sequence[Record], name: str) -> Record:
     if any(record.stamp != "start" for record in records):
         notes.append("Times were moved to the starts of their intervals.")
     return Record(
-        clean_table(drivers, rest, sensors, "start"),
+        clean_table(drivers, rest, sensors, "start", instants),
         tuple(sensors),
         common_site(records),
         trees,
@@ -140,6 +161,7 @@ def merge(records: Sequence[Record], name: str) -> Record:
         name,
         questions={key: text for record in records for key, text in record.questions.items()},
         zone=records[0].zone,
+        instants=instants,
         source=records[0].source,
         options=records[0].options,
         max_gap=next((record.max_gap for record in records if record.max_gap), None),

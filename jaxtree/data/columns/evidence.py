@@ -29,6 +29,30 @@ def evident_unit(name: str, values: pd.Series, known: Mapping[str, pd.Series]) -
     return possible[0] if len(possible) == 1 else None
 
 
+def unit_in_company(
+    name: str, guess: str, values: pd.Series, stated: Mapping[str, str]
+) -> str | None:
+    """The `guess` for a column without a unit, or what the units of its file make of it.
+
+    `stated` has the unit of each of the other quantities, or nothing where that is in question.
+    """
+    heat = [readings(unit) for other, unit in stated.items() if other.startswith("air_temperature")]
+    if guess == "°C" and any("inch" in unit for unit in readings(stated.get("rain", ""))):
+        return None  # a cool spell in °F, as likely as not
+    if name in ("rain", "throughfall", "wind") and values.any():
+        if () in heat:
+            return None  # whoever writes temperatures in tenths does so throughout
+        if ("degF",) in heat and name == "wind":
+            return "mph"
+        if ("degF",) in heat:
+            # Gauges count inches in hundredths and millimetres in tenths.
+            hundredths = (np.round(values * 100) % 10).any()
+            return "in" if hundredths and values.max() < 15 and values.mean() < 0.6 else None
+    # A day's langleys are as large as its mean in W/m², and half as much light.
+    langleys = name == "shortwave" and guess == "W/m2" and is_daily(values.index)
+    return None if langleys and ("degF",) in heat else guess
+
+
 def contradiction(
     name: str, unit: str, values: pd.Series, known: Mapping[str, pd.Series]
 ) -> str | None:

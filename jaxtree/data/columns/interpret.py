@@ -6,7 +6,8 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from jaxtree.data.columns import periods, rows
+from jaxtree.data.columns import periods, rows, screening
+from jaxtree.data.columns.calendars import to_real_calendar
 from jaxtree.data.columns.cells import typed_columns
 from jaxtree.data.columns.clean import build_record
 from jaxtree.data.columns.clock import Clock, read_clock
@@ -21,21 +22,25 @@ from jaxtree.data.columns.measures import measure
 from jaxtree.data.columns.names import Meaning
 from jaxtree.data.columns.trees import find_tree_column, side_by_side, tree_ids
 from jaxtree.data.formats.declaration import Format
-from jaxtree.data.intervals import is_regular, own_step
+from jaxtree.data.intervals import is_daily, is_regular, own_step
 from jaxtree.data.options import Options
 from jaxtree.data.parse.sheet import NoTable, Sheet
-from jaxtree.data.record import FILLED_COLUMN, STAMP_COLUMN, Record, Stamp
+from jaxtree.data.record import FILLED_COLUMN, INSTANT_COLUMN, STAMP_COLUMN, Record, Stamp, overlay
 from jaxtree.data.wording import counted, duration, listing, period
 from jaxtree.errors import InputError
 
 
 def interpret(sheet: Sheet, kind: Format, options: Options) -> Record:
+    to_real_calendar(sheet)
     chosen = chosen_columns(sheet, options)
     clock = read_clock(sheet, options, chosen.get("time", ()))
     declared = _declared_stamp(sheet)
     stated = declared or clock.stamp or sheet.stamp
     stamp = options.stamp or stated or kind.stamp
-    skipped = {*clock.columns, *([STAMP_COLUMN] if declared else [])}
+    listed = (
+        set(str(sheet[INSTANT_COLUMN][0]).split()) if INSTANT_COLUMN in sheet.headers else set()
+    )
+    skipped = {*clock.columns, INSTANT_COLUMN, *([STAMP_COLUMN] if declared else [])}
     headers = [header for header in sheet.headers if header not in skipped]
     meanings = meanings_of(sheet, headers, chosen, kind, options)
     table, notes = typed_columns(sheet, headers, {item.header for item in meanings}, options)
@@ -44,30 +49,35 @@ def interpret(sheet: Sheet, kind: Format, options: Options) -> Record:
         hint = notes[0].removeprefix("Warning: ") if notes else hint
         raise NoTable(f"{sheet.name} has times but no values. {hint}", "no values")
     meanings = [meaning for meaning in meanings if table[meaning.header].dtype.kind in "fi"]
+    table = table.copy()
+    meanings, empty = screening.without_empty_ports(
+        table, screening.without_counts(table, meanings)
+    )
     names = lasting_names(sheet, headers, meanings)
     if stated and stated != stamp:
         notes.append(
             f"Warning: the file stamps each interval's {stated}, but --stamp says {stamp}."
         )
-    notes += _apply_flags(table, meanings, sheet, options)
-    table = table.copy()
-    if filled := _publisher_filled(meanings, sheet):
+    notes += empty + _apply_flags(table, meanings, sheet, options)
+    filled = _publisher_filled(meanings, sheet)
+    if sheet.added is not None and sheet.added.any():
+        rains = [item.header for item in meanings if item.quantity.name == "rain"]
+        table.loc[sheet.added, rains], filled = 0.0, [*filled, sheet.added]
+    if filled:
         table[FILLED_COLUMN] = np.any(filled, axis=0).astype(float)
     meanings = with_wind_speed(sheet, table, meanings, options)
-    if marks := periods.period_column(table):
-        taken = {*(item.header for item in meanings), *chosen.get("ignore", ())}
-        unread = {name: sheet.unit_of(name) for name in headers if name not in taken}
-        potentials = periods.unnamed_potentials(table, unread)
-        meanings += [with_given_unit(item, headers, options) for item in potentials]
-        table, meanings = periods.split_by_period(table, meanings, *marks)
+    taken = {*(item.header for item in meanings), *chosen.get("ignore", ())}
+    unread = {name: sheet.unit_of(name) for name in headers if name not in taken}
+    table, meanings, questions = _with_potentials(table, meanings, unread, options)
 
     by_hand = any(item.quantity.name.startswith("psi") for item in meanings)
     sheet, table, lost = _with_times(sheet, table, clock, by_hand)
     table, meanings, merged = _one_row_a_time(sheet, table, meanings, chosen.get("tree", []))
     spots = any(item.quantity.name in ("psi_leaf", "psi_stem") for item in meanings)
-    if any(item.quantity.kind is None for item in meanings) and not spots:
+    if (not meanings or any(item.quantity.kind is None for item in meanings)) and not spots:
         # Midnight in another zone can be noon in UTC, but NetCDF often stamps its days at noon.
         local = clock.zone != "UTC" or bool(sheet.attributes and kind.name != "clean table")
+        local |= abs(overlay(sheet.site, options.place).longitude or 180) < 150
         table.index, stamp, moved = rows.days_at_starts(table.index, stamp, clock.zone, local)
         merged += moved
 
@@ -75,6 +85,10 @@ def interpret(sheet: Sheet, kind: Format, options: Options) -> Record:
     if any(item.quantity.basis in ("sapwood", "leaf") for item in measures.values):
         options.used.add("sap_basis")
     measures.assumed[:0] = clock.assumed
+    measures.questions |= questions
+    instants = {item.quantity.column for item in measures.values if item.instant} | listed
+    if options.stamp or is_daily(table.index):
+        instants = set()
     if stamp is None and isinstance(table.index, pd.DatetimeIndex):
         measures.assumed.append("stamps start their intervals (--stamp)")
     summary = _summary(sheet, kind, table.index, stamp, clock)
@@ -82,11 +96,34 @@ def interpret(sheet: Sheet, kind: Format, options: Options) -> Record:
         table,
         name=sheet.name,
         stamp=stamp or "start",
+        instants=frozenset(instants),
         zone=clock.zone,
         max_gap=options.max_gap,
         notes=(summary, *sheet.notes, *notes, *lost, *merged),
     )
     return build_record(record, measures, sheet, options, names)
+
+
+def _with_potentials(
+    table: pd.DataFrame, meanings: list[Meaning], unread: dict[str, str], options: Options
+) -> tuple[pd.DataFrame, list[Meaning], dict[str, str]]:
+    """Tell water potentials apart by the columns that name organs and periods, or ask."""
+    marks, organs = periods.period_column(table), periods.organ_column(table)
+    marked = marks is not None or organs is not None
+    unnamed = screening.without_counts(table, periods.unnamed_potentials(table, unread, marked))
+    if unnamed and not marked:
+        question = (
+            f"{listing((item.header for item in unnamed), 3)} could be the water potential of a "
+            "stem, a leaf or the soil. Give --column psi_stem=NAME, or psi_leaf or soil_potential."
+        )
+        return table, meanings, {"water_potential": question}
+    unnamed = [with_given_unit(item, [*table], options) for item in unnamed]
+    meanings = meanings + (
+        unnamed if organs is None else periods.split_by_organ(table, unnamed, organs)
+    )
+    if marks:
+        table, meanings = periods.split_by_period(table, meanings, *marks)
+    return table, meanings, {}
 
 
 def _one_row_a_time(
@@ -157,8 +194,8 @@ def _with_times(
     problem = f"{counted(lost.sum(), 'row')} without a readable time, such as {example[:40]!r}"
     if lost.mean() > 0.5:
         raise InputError(
-            f"{sheet.name} has {problem} ({sheet.where(lost)}). Check --date-order, or name the "
-            "time with --column time=NAME."
+            f"{sheet.name} has {problem} ({sheet.where(lost)}). Years must lie from 1800 to 2300. "
+            "If they do, check --date-order, or name the time with --column time=NAME."
         )
     note = f"Warning: left out {problem} ({sheet.where(lost)})."
     return replace(sheet, lines=sheet.lines[~lost]), table[~lost], [note]

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from jaxtree.data.columns.described import described
 from jaxtree.data.columns.names import (
     AS_GIVEN,
     CHOSEN,
@@ -21,7 +22,7 @@ from jaxtree.data.formats.declaration import Format
 from jaxtree.data.options import Options
 from jaxtree.data.parse import units
 from jaxtree.data.parse.sheet import Sheet
-from jaxtree.data.quantities import BY_CF_NAME, QUANTITIES
+from jaxtree.data.quantities import QUANTITIES
 from jaxtree.errors import InputError
 
 _EASTWARD = re.compile(
@@ -106,6 +107,7 @@ def with_wind_speed(
         pair = numeric[name], numeric[twin]
         if any(item.header in pair and item.rank == CHOSEN for item in meanings):
             break
+        instant = any(item.instant for item in meanings if item.header in pair)
         meanings = [item for item in meanings if item.header not in pair]
         if any(item.quantity.name == "wind" and item.rank <= NAMED for item in meanings):
             break
@@ -114,7 +116,9 @@ def with_wind_speed(
         header = f"the components {pair[0]} and {pair[1]}"
         sheet.sources.update(pair)
         table[header] = np.hypot(table[pair[0]], table[pair[1]])
-        return [*meanings, replace(east, header=header)]
+        # u10 is at 10 m, and so is a climate model's uas.
+        height = east.position or (10.0 if re.search(r"(?<!\d)10(?!\d)|^uas", name) else None)
+        return [*meanings, replace(east, header=header, position=height, instant=instant)]
     return meanings
 
 
@@ -144,17 +148,9 @@ def _family(meaning: Meaning) -> str | None:
 
 def _own_meaning(sheet: Sheet, kind: Format, header: str) -> Meaning | None:
     if column := sheet.declared.get(header):
-        quantity, rank = QUANTITIES[column.quantity], DECLARED + column.rank
-        return Meaning(
-            header, quantity, column.unit, column.label, column.position, rank, doubt=column.doubt
-        )
+        known = {"quantity": QUANTITIES[column.quantity], "rank": DECLARED + column.rank}
+        return Meaning(header, **column._asdict() | known)
     if kind.others == "never" or header.endswith(AS_GIVEN):
         return None
-    meaning = meaning_of(header, sheet.unit_of(header))
-    standard = BY_CF_NAME.get(str(sheet.attributes.get(header, {}).get("standard_name")))
-    # The extremes of a day share the standard name of its mean.
-    if standard and not (meaning and meaning.quantity.name.startswith(standard.name)):
-        meaning = replace(meaning_as(header, sheet.unit_of(header), standard), rank=DECLARED)
-    elif standard and meaning:
-        meaning = replace(meaning, rank=min(meaning.rank, DECLARED))
+    meaning = described(header, sheet.unit_of(header), sheet.attributes.get(header, {}))
     return meaning if meaning and (meaning.unit or kind.others == "always") else None

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from jaxtree.data.columns.evidence import contradiction, evident_unit
+from jaxtree.data.columns.evidence import contradiction, evident_unit, unit_in_company
 from jaxtree.data.columns.names import CHOSEN, CLEAN, NAMED, Meaning
 from jaxtree.data.intervals import is_daily, own_step, seconds_of, widths
 from jaxtree.data.parse import units
@@ -20,9 +20,11 @@ from jaxtree.data.quantities import (
     form_for,
 )
 from jaxtree.data.record import Stamp
+from jaxtree.data.vocabulary import VOCABULARY
 from jaxtree.data.wording import duration, listing
+from jaxtree.physics import air
 
-_NINES = (-99, -99.9, -99.99, 99.9, 99.99, 999, 999.9, 999.99, 6999, 7999, 9999, 9999.9, 99999)
+_NINES = VOCABULARY["missing"]["nines"]
 _RATE = re.compile(r"(?i)rate|intensit")
 _COUNTS = {"one": 1, "three": 3, "five": 5, "six": 6, "ten": 10, "twelve": 12, "fifteen": 15}
 _WINDOW = re.compile(
@@ -30,6 +32,9 @@ _WINDOW = re.compile(
 )
 # Sap peaks at tens to hundreds of kg/m²/h in sapwood, and near or below 1 per leaf or ground area.
 _LEAST_SAPWOOD_PEAK = 5.0
+# Packed and regridded output falls below zero by less than this share of a quantity's range.
+_ROUNDING = 1e-5
+_TALLEST_MAST = 10.0  # m. A taller one stands over the forest, and measures the wind that it feels.
 
 
 class Question(Exception):
@@ -43,6 +48,7 @@ class Measures:
     values: dict[Meaning, pd.Series] = field(default_factory=dict)
     assumed: list[str] = field(default_factory=list)
     questions: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)  # by quantity; empty while in question
 
     def by_name(self) -> dict[str, pd.Series]:
         live = ((key, series) for key, series in self.values.items() if series.notna().any())
@@ -56,7 +62,11 @@ def measure(
     meanings = list(meanings)
     result, daily = Measures(), is_daily(table.index)
     present = {meaning.quantity.name for meaning in meanings}
-    for quantity in QUANTITIES.values():
+    result.units = {item.quantity.name: item.unit for item in meanings if item.unit}
+    # Temperatures come first, since they tell the most about the units of the rest.
+    for quantity in sorted(
+        QUANTITIES.values(), key=lambda item: "air_temperature" not in item.name
+    ):
         rivals = [meaning for meaning in meanings if meaning.quantity == quantity]
         if not daily and _is_spare(quantity, present, result):
             rivals = [meaning for meaning in rivals if meaning.rank <= CLEAN]
@@ -73,9 +83,19 @@ def measure(
             result.questions[quantity.name] = str(question)
         else:
             result.values.update(converted)
+            result.units[quantity.name] = next(iter(converted)).unit or ""
             result.assumed += assumed
     _add_means(result, keep_extremes=daily)
+    _add_vapour_pressure(result)
     return result
+
+
+def _add_vapour_pressure(measures: Measures) -> None:
+    known = measures.by_name()
+    if {"specific_humidity", "pressure"} <= known.keys() and "vapour_pressure" not in known:
+        instant = any(key.instant for key in measures.values if "specific" in key.quantity.name)
+        vapour = Meaning("specific humidity", QUANTITIES["vapour_pressure"], instant=instant)
+        measures.values[vapour] = air.vapour_pressure(known["specific_humidity"], known["pressure"])
 
 
 def _is_spare(quantity: Quantity, present: set[str], known: Measures) -> bool:
@@ -137,9 +157,13 @@ def _in_clean_units(
         # Minima in °F can pass for °C where the maxima cannot.
         maxima = quantity.name.replace("_min", "_max")
         guess = next((item.unit for item in known.values if item.quantity.name == maxima), None)
-        guess = guess or evident_unit(quantity.name, pooled, known.by_name())
-        if guess is None or (guess == "mm" and any(_RATE.search(item.header) for item in bare)):
+        guess = guess or evident_unit(quantity.name, pooled.round(6), known.by_name())
+        rate = guess == "mm" and any(_RATE.search(item.header) for item in bare)
+        if guess is None or rate:
+            known.units[quantity.name] = ""
             raise _unit_question(bare, "has no unit")
+        if (guess := unit_in_company(quantity.name, guess, pooled, known.units)) is None:
+            raise _unit_question(bare, "has no unit, and the file's other units leave it open")
         assumed.append(f"{listing((item.header for item in bare), 2)} in {guess} (--unit)")
     converted = {}
     for meaning, series in columns.items():
@@ -196,9 +220,15 @@ def _converted(
     values = values.mask(marks & (far | (values < low) | (values > high)))
     if form.interval_power:
         values *= widths(series.index, stamp) ** form.interval_power
-    elif quantity.unit != "mm" or low != 0 or meaning.rank == CLEAN:
-        pass
-    elif window := _window(meaning.header):
+    if low == 0:
+        values = values.mask(values.between(-_ROUNDING * high, 0), 0.0)
+    height = meaning.position or 2
+    if quantity.name == "wind" and 2 < height <= _TALLEST_MAST:
+        values = air.wind_at_2_m(values, height)
+        assumed.append(f"{meaning.header} is at {height:g} m, and was brought to 2 m (FAO-56)")
+    if form.interval_power or quantity.unit != "mm" or low != 0 or meaning.rank == CLEAN:
+        return values
+    if window := _window(meaning.header):
         values = _unrolled(meaning.header, values, window, assumed)
     elif not CHOSEN < meaning.rank < NAMED and _accumulates(meaning, values):
         present = values.dropna()

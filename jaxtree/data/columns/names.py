@@ -50,6 +50,7 @@ class Meaning:
     unit_given: bool = False  # by the user, so that it is not doubted
     period: str = ""  # of a water potential: one of PERIODS
     doubt: str = ""  # why its format leaves its unit open
+    instant: bool = False  # read at its stamp, whatever that marks for the other columns
 
 
 def meaning_of(header: str, stated: str = "") -> Meaning | None:
@@ -79,8 +80,13 @@ def in_period(meaning: Meaning, period: str) -> Meaning:
 def _extreme(header: str, stated: str) -> Meaning | None:
     end = _EXTREME.search(header)
     mean = _by_name(_EXTREME.sub(" ", header, 1), stated) if end else None
-    extreme = QUANTITIES.get(f"{mean.quantity.name}_{end[1].lower()}") if end and mean else None
-    return replace(mean, quantity=extreme) if mean and extreme else None
+    if not end or not mean:
+        return None
+    which = end[1].lower()
+    if mean.quantity.name == "relative_humidity" and words_of(mean.label) & {"t", "temp"}:
+        which = {"min": "max", "max": "min"}[which]  # the air is driest when it is warmest
+    extreme = QUANTITIES.get(f"{mean.quantity.name}_{which}")
+    return replace(mean, quantity=extreme) if extreme else None
 
 
 def _of_period(header: str, stated: str) -> Meaning | None:
@@ -131,7 +137,7 @@ def _is_unit(text: str) -> bool:
     return bool(units.readings(text) or _RAW_UNIT.fullmatch(text))
 
 
-def _words(text: str) -> set[str]:
+def words_of(text: str) -> set[str]:
     return {word.lower() for word in _WORD.findall(_STATISTIC.sub(" ", text))}
 
 
@@ -141,7 +147,7 @@ def _longest(pattern: str, name: str, anchored: bool) -> re.Match[str] | None:
     spaced = pattern.replace(" ", r"[\W_]*")
     matches = re.finditer(rf"{_EDGE}(?i:{spaced}){_EDGE}", name)
     if anchored:
-        matches = (item for item in matches if _words(name[: item.start()]) <= WORDS["fillers"])
+        matches = (item for item in matches if words_of(name[: item.start()]) <= WORDS["fillers"])
     return max(matches, key=lambda match: len(match[0]), default=None)
 
 
@@ -199,7 +205,7 @@ def _trailing_unit(rest: str, quantity: Quantity) -> tuple[str | None, str]:
 
 def _is_credible(meaning: Meaning, matched: str) -> bool:
     quantity = meaning.quantity
-    words = _words(meaning.label)
+    words = words_of(meaning.label)
     if words & WORDS["about"] or (quantity.kind is None and words & WORDS["not_weather"]):
         return False
     if quantity.name == "granier":

@@ -1,4 +1,4 @@
-"""Water potentials that are marked as predawn or midday, often with a date and no time."""
+"""Water potentials whose organ or period is marked apart, often with a date and no time."""
 
 import re
 import unicodedata
@@ -10,13 +10,15 @@ import pandas as pd
 
 from jaxtree.data.columns.names import PERIODS, Meaning, in_period, meaning_of
 from jaxtree.data.columns.zones import printed_times
-from jaxtree.data.quantities import QUANTITIES
+from jaxtree.data.quantities import QUANTITIES, form_for
 from jaxtree.data.record import Site
+from jaxtree.data.vocabulary import WORDS
 from jaxtree.physics import sun
 
 #: The column in which a clean table says which of its leaf potentials are predawn or midday.
 PERIOD_COLUMN = "period"
 _PREDAWN_HOUR, _MIDDAY_HOUR = 5.0, 13.0
+_POTENTIAL = re.compile(r"(?i)(?=water[\W_]*pot|psi|wp|ψ)")
 
 
 def period_of(meaning: Meaning) -> str:
@@ -39,15 +41,50 @@ def period_column(table: pd.DataFrame) -> tuple[str, pd.Series] | None:
     return None
 
 
-def unnamed_potentials(table: pd.DataFrame, units: Mapping[str, str]) -> list[Meaning]:
-    """Among the columns in `units`, those such as `psi` that a column of periods makes a leaf's."""
-    numeric = [name for name in units if table[name].dtype.kind == "f" and table[name].count()]
-    found = {name: meaning_of(f"predawn {name}", units[name]) for name in numeric}
-    return [
-        replace(meaning, header=name, quantity=QUANTITIES["psi_leaf"], period="")
-        for name, meaning in found.items()
-        if meaning and meaning.quantity.name == "psi_predawn"
-    ]
+def organ_column(table: pd.DataFrame) -> pd.Series | None:
+    """The quantity of each row's potential, if a column names organs."""
+    kinds = {word: name for name in ("psi_leaf", "psi_stem") for word in WORDS[name]}
+    for _, column in table.select_dtypes(exclude=["number", "datetime"]).items():
+        named = {word: kinds.get(word.lower()) for word in column.dropna().unique()[:50]}
+        if any(named.values()) and 2 * (organs := column.map(named)).count() >= column.count():
+            return organs
+    return None
+
+
+def unnamed_potentials(
+    table: pd.DataFrame, units: Mapping[str, str], marked: bool
+) -> list[Meaning]:
+    """Among the columns in `units`, the water potentials that name no organ, each as a leaf's.
+
+    If the rows are `marked` with a period or an organ, a unit alone will do for a name.
+    """
+    found = []
+    for name in (name for name in units if table[name].dtype.kind == "f" and table[name].count()):
+        meaning = meaning_of(_POTENTIAL.sub("leaf ", name, 1), units[name])
+        meaning = meaning or (meaning_of(f"predawn {name}", units[name]) if marked else None)
+        if meaning and meaning.quantity.name in ("psi_leaf", "psi_predawn"):
+            fitting = (
+                form_for(meaning.quantity, meaning.unit) if meaning.unit else not meaning.label
+            )
+            leaf = replace(meaning, header=name, quantity=QUANTITIES["psi_leaf"], period="")
+            found += [leaf] if marked or fitting else []
+    return found
+
+
+def split_by_organ(
+    table: pd.DataFrame, potentials: list[Meaning], organs: pd.Series
+) -> list[Meaning]:
+    """Add to `table` a column for each organ's part of the `potentials`."""
+    parts = []
+    for meaning in potentials:
+        values = table.pop(meaning.header)
+        for name in organs.dropna().unique():
+            header = f"{meaning.header} {name.removeprefix('psi_')}"
+            table[header] = values.where(organs == name)
+            parts.append(replace(meaning, header=header, quantity=QUANTITIES[name]))
+        if (rest := values.where(organs.isna())).count():
+            table[f"{meaning.header} of other organs"] = rest
+    return parts
 
 
 def split_by_period(

@@ -1,8 +1,8 @@
 """Times that a format has to work out for itself."""
 
 import numpy as np
-import pandas as pd
 
+from jaxtree.data.parse.dates import date_seconds, from_seconds
 from jaxtree.data.parse.sheet import Sheet
 
 _PARTS = ("year", "month", "day", "hour", "minute", "YYYYMMDD", "HH?")
@@ -12,10 +12,8 @@ def put_times(
     sheet: Sheet, year: np.ndarray, month: np.ndarray, day: np.ndarray, hours: np.ndarray | float
 ) -> None:
     """Give the sheet a column `time`, which is read in preference to any other."""
-    digits = pd.Series(year * 10_000 + month * 100 + day).map("{:.0f}".format)
-    dates = pd.to_datetime(digits, format="%Y%m%d", errors="coerce")
     sheet.sources.update(filter(None, map(sheet.find, _PARTS)))
-    sheet.put("time", (dates + pd.to_timedelta(hours, "h")).to_numpy())
+    sheet.put("time", from_seconds(date_seconds(year, month, day) + 3600 * hours).to_numpy())
 
 
 def typical_year(sheet: Sheet, year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:

@@ -12,13 +12,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+
 from jaxtree.data.options import Options
 from jaxtree.data.parse.facts import stated_site
 from jaxtree.data.parse.sheet import Column, Heading, HeadingFinder, Sheet
 from jaxtree.data.parse.sources import File
 from jaxtree.data.record import Stamp, overlay
 from jaxtree.data.vocabulary import packaged
-from jaxtree.errors import warn
+from jaxtree.data.wording import listing
+from jaxtree.errors import InputError, unknown, warn
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ class Format:
         columns: What each column holds, by a pattern of its header in any case, in which `_` also
             stands for a space and a group `label` tells sensors apart. A unit that the file
             states, in a row or in brackets after the name, wins.
+        summed: A quantity whose columns are parts of it, such as liquid and solid rain.
+        station: The columns that tell stations or cells apart, where a file may hold several.
         others: Whether the remaining columns are read by their names, as in any table.
         stamp, zone, date_order: Used where the file states none.
         complete: Adds to a sheet what varies from file to file, given the files that came with it.
@@ -56,10 +61,13 @@ class Format:
     select: Callable[[list[File], Options], list[File]] = lambda files, options: files
     beside: Callable[[Path], list[Path]] = lambda path: []
     priority: int = 0
+    summed: str = ""
+    station: Sequence[str] = ()
 
 
 _NAME_AND_UNIT = re.compile(r"(.+?)(?: ?[(\[](.*)[)\]])?$")
 _HOOKS = ("matches", "heading", "complete", "select", "beside")
+_PLACE = "lat(itude)?|lon(g|gitude)?|elevation|alti(tude)?"
 _FORMATS: dict[str, Format] = {}
 _PLAIN = Format("table", lambda sheet: True)
 
@@ -77,9 +85,12 @@ def formats() -> list[Format]:
     return sorted(_FORMATS.values(), key=lambda item: (-item.priority, item.name.lower()))
 
 
-def recognise(sheet: Sheet, companions: Sequence[File] = ()) -> Format:
+def recognise(
+    sheet: Sheet, companions: Sequence[File] = (), options: Options | None = None
+) -> Format:
     """Find the format of `sheet`, and write into the sheet what that format says."""
     found = next((item for item in formats() if item.matches(sheet)), _PLAIN)
+    _one_station(sheet, [*filter(None, map(sheet.find, found.station))], options or Options())
     for header in sheet.headers:
         name, unit = _NAME_AND_UNIT.findall(header.replace("（", "(").replace("）", ")"))[0]
         for pattern, column in found.columns.items():
@@ -90,9 +101,42 @@ def recognise(sheet: Sheet, companions: Sequence[File] = ()) -> Format:
                 )
                 break
     sheet.zone, sheet.date_order = sheet.zone or found.zone, found.date_order
-    sheet.site = overlay(stated_site(sheet.above), sheet.site)
+    place = [
+        [name, str(cells[0])]
+        for name, cells in zip(sheet.headers, sheet.cells, strict=True)
+        if re.fullmatch(_PLACE, name, re.IGNORECASE) and (cells == cells[0]).all()
+    ]
+    sheet.site = overlay(stated_site([*sheet.above, *place]), sheet.site)
     found.complete(sheet, companions)
+    parts = [name for name, column in sheet.declared.items() if column.quantity == found.summed]
+    if len(parts) > 1:
+        column, *_ = [sheet.declared.pop(name) for name in parts]
+        sheet.put(
+            f"the sum of {' and '.join(parts)}", np.sum([*map(sheet.numbers, parts)], 0), column
+        )
+        sheet.sources.update(parts)
     return found
+
+
+def _one_station(sheet: Sheet, headers: list[str], options: Options) -> None:
+    """Keep the rows of the station that --site names."""
+    if not headers:
+        return
+    cells = zip(*(sheet[header].tolist() for header in headers), strict=True)
+    codes = np.array(["_".join(str(cell).removesuffix(".0") for cell in row) for row in cells])
+    # A repeated header is no station.
+    stations = [
+        code for code in dict.fromkeys(codes.tolist()) if code not in ("", "_".join(headers))
+    ]
+    if len(stations) > 1 and options.site is None:
+        raise InputError(
+            f"{sheet.name} holds {len(stations)} stations ({listing(stations)}). Give --site CODE."
+        )
+    if len(stations) > 1 or options.site in stations:
+        if options.site not in stations:
+            raise unknown(f"station of {sheet.name}", str(options.site), stations)
+        options.used.add("site")
+        sheet.take(codes == options.site)
 
 
 def known_heading(rows: list[list[str]]) -> Heading | None:
@@ -117,7 +161,8 @@ def _declared(name: str, entry: dict[str, Any]) -> Format:
 
 
 def _shows(sheet: Sheet, headers: Sequence[str] = (), preamble: str = "") -> bool:
-    return sheet.has(*headers) and re.search(preamble, sheet.preamble) is not None
+    described = "\n".join(str(item.get("long_name", "")) for item in sheet.attributes.values())
+    return sheet.has(*headers) and re.search(preamble, f"{sheet.preamble}\n{described}") is not None
 
 
 @functools.cache

@@ -9,17 +9,9 @@ from jaxtree.data.parse.numbers import looks_numeric, number_in
 from jaxtree.data.parse.sheet import Column, Heading, Sheet
 from jaxtree.data.parse.sources import File
 from jaxtree.data.record import Site
+from jaxtree.data.vocabulary import VOCABULARY
 
-# By its place in a row: each field's name, its meaning, and the value from which it is missing.
-_FIELDS = {
-    6: ("dry bulb", Column("air_temperature", "degC"), 99.9),
-    7: ("dew point", Column("dew_point", "degC"), 99.9),
-    8: ("relative humidity", Column("relative_humidity", "%"), 999),
-    9: ("station pressure", Column("pressure", "Pa"), 999999),
-    13: ("global horizontal", Column("shortwave", "W/m2"), 9999),
-    21: ("wind speed", Column("wind", "m/s"), 999),
-    33: ("liquid precipitation", Column("rain", "mm"), 999),
-}
+_FIELDS = {int(place): field for place, field in VOCABULARY["epw"].items()}
 _TIME = ("year", "month", "day", "hour", "minute")
 
 
@@ -46,7 +38,7 @@ def complete(sheet: Sheet, companions: Sequence[File]) -> None:
     if len(np.unique(minute)) > 1:
         hour = hour - 1 + minute / 60
     put_times(sheet, typical_year(sheet, year, month, day), month, day, hour)
-    for name, column, missing in _FIELDS.values():
+    for name, quantity, unit, missing in _FIELDS.values():
         if name in sheet.headers:
             values = sheet.numbers(name)
-            sheet.put(name, np.where(values < missing, values, np.nan), column)
+            sheet.put(name, np.where(values < missing, values, np.nan), Column(quantity, unit))

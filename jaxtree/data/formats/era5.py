@@ -6,16 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from jaxtree.data.intervals import DAY, HOUR
 from jaxtree.data.parse.dates import looks_dated, parse_times
-from jaxtree.data.parse.facts import stated_site
 from jaxtree.data.parse.numbers import TEXT, loose_numbers
 from jaxtree.data.parse.sheet import Sheet
 from jaxtree.data.parse.sources import File
-from jaxtree.data.record import overlay
 
 _NAMES = {"t2m", "d2m", "u10", "v10", "ssrd", "tp", "sp", "swvl1"}
 _TOTALS = {"ssrd": ("J/m2", ("", "J m**-2")), "tp": ("m", ("", "m"))}
-_HOUR, _DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
+_SPACING = "GRIB_iDirectionIncrementInDegrees"
 
 
 def matches(sheet: Sheet) -> bool:
@@ -32,8 +31,6 @@ def matches(sheet: Sheet) -> bool:
 
 def complete(sheet: Sheet, companions: Sequence[File]) -> None:
     _join_versions(sheet)
-    place = [name for name in sheet.headers if name.lower() in ("latitude", "longitude")]
-    sheet.site = overlay(stated_site([[name, str(sheet[name][0])] for name in place]), sheet.site)
     times = _times(sheet)
     # A file in other units than the store's has been worked on, and says what it holds.
     totals = {
@@ -41,28 +38,40 @@ def complete(sheet: Sheet, companions: Sequence[File]) -> None:
         for name in sheet.declared
         if name.lower() in _TOTALS and sheet.unit_of(name) in _TOTALS[name.lower()][1]
     }
-    step = times.diff().median() if len(times) > 1 else _HOUR
-    fine = any(
-        item.get("GRIB_iDirectionIncrementInDegrees") == 0.1 for item in sheet.attributes.values()
-    )
+    step = times.diff().median() if len(times) > 1 else HOUR
+    fine = any(item.get(_SPACING) == 0.1 for item in sheet.attributes.values())
     midnights = (times == times.dt.normalize()).all()
-    if step >= _DAY and midnights and not fine:
+    # Only totals belong to the day before their stamp. Daily statistics bear their own date.
+    if step >= DAY and midnights and not (fine and totals):
         sheet.stamp = "start"
     for name, values in totals.items():
         column, unit = sheet.declared[name], _TOTALS[name.lower()][0]
-        if times.isna().mean() > 0.4 or (
-            step >= _DAY and not (step == _DAY and midnights and fine)
-        ):
+        if times.isna().mean() > 0.4 or (step >= DAY and not (step == DAY and midnights and fine)):
             doubt = "may hold an hour's amount, a day's, or the day's so far"
             sheet.declared[name] = column._replace(unit=f"{unit}/h", doubt=doubt)
-        elif step == _DAY or _since_midnight(totals, times, fine):
+        elif step >= 3 * HOUR and _is_ensemble(sheet.attributes.get(name, {})):
+            whole = step == 3 * HOUR
+            sheet.declared[name] = column._replace(unit=unit if whole else f"{1 / 3:.6f} {unit}/h")
+            doubt = "" if whole else "Warning: "
+            sheet.notes.append(f"{doubt}{name} holds each step's last 3 h, as in ERA5's ensemble.")
+        elif step == DAY or _since_midnight(totals, times, fine):
             sheet.put(name, _increments(values, times, step), column._replace(unit=unit))
             sheet.notes.append(f"{name} adds up from 00 UTC, as in ERA5-Land; took its increments.")
         else:
             sheet.declared[name] = column._replace(unit=f"{unit}/h")
-            if step > _HOUR:
-                sheet.notes.append(f"Warning: {name} holds only the last hour of each step.")
+            if step > HOUR:
+                sheet.notes.append(
+                    f"Warning: {name} holds only the last hour of each step. If it is from the "
+                    f"ensemble, which holds all three, give --unit {name}={unit}."
+                )
         sheet.put(name, np.maximum(sheet.numbers(name), 0))  # packing leaves noise around zero
+
+
+def _is_ensemble(attributes: dict) -> bool:
+    """Where a file does not count the members, only the ensemble has a grid of half a degree."""
+    members = attributes.get("GRIB_totalNumber", attributes.get(_SPACING) == 0.5)
+    stated = attributes.get("GRIB_dataType") == "em" or attributes.get("GRIB_stream") == "enda"
+    return bool(members or stated or attributes.get("ensemble"))
 
 
 def _times(sheet: Sheet) -> pd.Series:
@@ -88,7 +97,7 @@ def _join_versions(sheet: Sheet) -> None:
 
 def _since_midnight(totals: dict[str, np.ndarray], times: pd.Series, fine: bool) -> bool:
     """Whether the totals never fall from 01:00 to 00:00, and show that this is no chance."""
-    same_day = (times - _HOUR).dt.normalize().diff() == pd.Timedelta(0)
+    same_day = (times - HOUR).dt.normalize().diff() == pd.Timedelta(0)
     shown = fine
     for values in map(pd.Series, totals.values()):
         noise, change = 1e-3 * values.max(), values.diff()

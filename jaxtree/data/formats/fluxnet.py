@@ -14,22 +14,9 @@ from jaxtree.data.parse.text import text_cells
 from jaxtree.data.parse.workbooks import open_workbook
 from jaxtree.data.quantities import QUANTITIES
 from jaxtree.data.record import Site
+from jaxtree.data.vocabulary import VOCABULARY
 
-# AmeriFlux, FLUXNET and ICOS share these names and units.
-_FLUX_VARIABLES = {
-    "TA": ("air_temperature", "°C"),
-    "RH": ("relative_humidity", "%"),
-    "VPD": ("vpd", "hPa"),
-    "SW_IN": ("shortwave", "W/m2"),
-    "PPFD_IN": ("par", "umol/m2/s"),
-    "NETRAD": ("net_radiation", "W/m2"),
-    "WS": ("wind", "m/s"),
-    "P": ("rain", "mm"),
-    "PA": ("pressure", "kPa"),
-    "SWC": ("soil_water", "%"),
-    "SWP": ("soil_potential", "kPa"),
-    "THROUGHFALL": ("throughfall", "mm"),
-}
+_FLUX_VARIABLES = VOCABULARY["fluxnet"]
 # The publisher's consolidated series comes first, and bare reanalysis last.
 _FLUX_VERSIONS = ("_F", "_PI_F", "", "_PI", "_F_MDS", "_ERA")
 _FLUX_NAME = re.compile(

@@ -10,7 +10,6 @@ from jaxtree.data.parse.numbers import looks_numeric, number_in
 from jaxtree.data.parse.sheet import Heading, Sheet
 from jaxtree.data.parse.sources import File
 from jaxtree.data.record import Site
-from jaxtree.errors import InputError
 
 _NUMBER = r"\s+(-?\d+[.,]\d+)"
 
@@ -24,10 +23,7 @@ def heading(rows: list[list[str]]) -> Heading | None:
 
 
 def complete(sheet: Sheet, companions: Sequence[File]) -> None:
-    stations = np.unique(sheet.numbers(sheet.find("STN") or ""))
-    stations = stations[np.isfinite(stations)]
-    if len(stations) != 1:
-        raise InputError(f"{sheet.name} holds {len(stations)} stations. Download one at a time.")
+    station = sheet.numbers(sheet.find("STN") or "")[0]
     date, hour = sheet.numbers(sheet.find("YYYYMMDD") or ""), sheet.find("HH?")
     put_times(
         sheet, date // 10_000, date // 100 % 100, date % 100, sheet.numbers(hour) if hour else 0
@@ -36,6 +32,6 @@ def complete(sheet: Sheet, companions: Sequence[File]) -> None:
     for header, column in sheet.declared.items():
         if column.quantity in ("rain", "sunshine"):
             sheet.put(header, np.maximum(sheet.numbers(header), 0))  # -1 is a trace
-    if place := re.search(rf"\b{stations[0]:.0f}:?{_NUMBER * 3} *(.*)", sheet.preamble):
+    if place := re.search(rf"\b{station:.0f}:?{_NUMBER * 3} *(.*)", sheet.preamble):
         longitude, latitude, elevation = map(number_in, place.groups()[:3])
         sheet.site = Site(place[4].strip() or None, latitude, longitude, elevation, credit="KNMI")

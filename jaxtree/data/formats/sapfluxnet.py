@@ -15,28 +15,14 @@ from jaxtree.data.parse.sources import File
 from jaxtree.data.parse.text import text_cells, text_sheet
 from jaxtree.data.quantities import QUANTITIES, form_for
 from jaxtree.data.record import SOIL_TEXTURES, Site, TreeSize
+from jaxtree.data.vocabulary import VOCABULARY
 from jaxtree.data.wording import listing
 from jaxtree.errors import InputError, unknown
 
 _FILE = re.compile(
     r"(?i)(.+)_((?:env|sapf)_(?:data|flags)|(?:site|stand|species|plant|env)_md)\.csv"
 )
-# Each field's variable, and the factor from the database's unit to ours.
-_TREE = {
-    "height": ("pl_height", 1),
-    "diameter": ("pl_dbh", 1e-2),
-    "sapwood_area": ("pl_sapw_area", 1e-4),
-    "leaf_area": ("pl_leaf_area", 1),
-    "bark_thickness": ("pl_bark_thick", 1e-3),
-    "sensor_height": ("pl_sens_hgt", 1),
-}
-_STAND = {
-    "soil_depth": ("st_soil_depth", 1e-2),
-    "leaf_area_index": ("st_lai", 1),
-    "stand_height": ("st_height", 1),
-    "stem_density": ("st_density", 1),
-    "basal_area": ("st_basal_area", 1),
-}
+_TREE, _STAND = VOCABULARY["sapfluxnet"]["tree"], VOCABULARY["sapfluxnet"]["stand"]
 # Sap flux peaks at 1 to 100 cm³/cm²/h of sapwood, and below 0.1 per leaf area.
 _LEAF_PEAK = 0.2
 

@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import tempfile
+import warnings
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 FACTS_ATTRIBUTE, NAME_ATTRIBUTE = "jaxtree_facts", "original_name"
 
 _LOCATION = {"lat": "latitude", "lon": "longitude", "elevation": "elevation"}
+_MEMBERS = ("number", "realization", "member", "member_id", "ensemble_member")
 
 
 def read_netcdf(file: File, place: Site) -> Sheet:
@@ -32,7 +34,9 @@ def read_netcdf(file: File, place: Site) -> Sheet:
     import netCDF4
     import xarray as xr
 
-    with ExitStack() as stack:
+    with ExitStack() as stack, warnings.catch_warnings():
+        # Dates past 2262 become cftime's, which are read as well as any.
+        warnings.filterwarnings("ignore", "Unable to decode time axis")
         path = Path(file.location)
         if not path.is_file():  # in a zip
             path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "unpacked.nc")
@@ -56,11 +60,14 @@ def from_dataset(dataset: "xr.Dataset", name: str, place: Site) -> Sheet:
     import xarray as xr
 
     dataset, picked = nearest_cell(xr.decode_cf(dataset, decode_timedelta=False), name, place)
+    members = [key for key in _MEMBERS if dataset.sizes.get(key, 0) > 1]
+    picked += [f"Took the first of {dataset.sizes[key]} ensemble members." for key in members]
+    dataset = dataset.isel(dict.fromkeys(members, 0))
     check_size(name, dataset.nbytes)
     axes = [
         item.dims[0]
         for key, item in dataset.variables.items()
-        if item.ndim == 1 and (item.dtype.kind in "Mm" or str(key).lower() in ("time", "hours"))
+        if item.ndim == 1 and (_holds_times(item) or str(key).lower() in ("time", "hours"))
     ]
     if not axes:
         raise NoTable(f"{name} has no time coordinate. Add one, with CF units.")
@@ -71,7 +78,7 @@ def from_dataset(dataset: "xr.Dataset", name: str, place: Site) -> Sheet:
     for key in [*dataset.coords, *dataset.data_vars]:
         variable = dataset[key]
         others = [dimension for dimension in variable.dims if dimension != axes[0]]
-        if axes[0] not in variable.dims or key == dataset[axes[0]].attrs.get("bounds"):
+        if axes[0] not in variable.dims or key == _bounds_name(dataset[axes[0]]):
             continue
         header = str(variable.attrs.get(NAME_ATTRIBUTE, key))
         if not others:
@@ -89,7 +96,7 @@ def from_dataset(dataset: "xr.Dataset", name: str, place: Site) -> Sheet:
         for label, part in parts.items():
             columns[label] = part.values
             units.append(str(variable.attrs.get("units", "")))
-            attributes[label] = variable.attrs
+            attributes[label] = {"height": _height(variable), "ensemble": members} | variable.attrs
     sheet = from_frame(pd.DataFrame(columns), name)
     sheet.units, sheet.attributes = units, attributes
     sheet.site, sheet.trees = _facts(dataset)
@@ -101,6 +108,7 @@ def from_dataset(dataset: "xr.Dataset", name: str, place: Site) -> Sheet:
         sheet.zone = "UTC"
     sheet.above, sheet.notes = [[f"time zone: {zone}"]], picked
     sheet.stamp = _stamp_within_bounds(dataset, time)
+    sheet.calendar = getattr(time.values[0], "calendar", "")
     if left_out:
         sheet.notes.append(
             f"Warning: left out {', '.join(left_out)}: too many dimensions. Select a level."
@@ -108,12 +116,29 @@ def from_dataset(dataset: "xr.Dataset", name: str, place: Site) -> Sheet:
     return sheet
 
 
+def _holds_times(item: "xr.Variable") -> bool:
+    other_calendar = item.dtype == object and item.size and hasattr(item.values[0], "calendar")
+    return item.dtype.kind in "Mm" or bool(other_calendar)
+
+
+def _bounds_name(time: "xr.DataArray") -> str | None:
+    return time.attrs.get("bounds") or time.encoding.get("bounds")
+
+
+def _height(variable: "xr.DataArray") -> float | None:
+    """The height above the ground in m, where a scalar coordinate gives it."""
+    # xarray lends every scalar coordinate of a file to all its variables.
+    own = variable.encoding.get("coordinates", "").split() or variable.coords
+    found = (variable.coords.get(key) for key in own if str(key).startswith("height"))
+    return next((float(item) for item in found if item is not None and item.ndim == 0), None)
+
+
 def _stamp_within_bounds(dataset: "xr.Dataset", time: "xr.DataArray") -> Stamp | None:
     """Where the times lie in the intervals that a CF bounds variable gives."""
-    bounds = dataset.variables.get(time.attrs.get("bounds") or time.encoding.get("bounds"))
+    bounds = dataset.variables.get(_bounds_name(time))
     if bounds is None or bounds.shape != (time.size, 2):
         return None
-    if not bounds.dtype.kind == time.dtype.kind == "M":
+    if bounds.dtype.kind != time.dtype.kind or not _holds_times(time.variable):
         return None
     start, end = np.sort(bounds.values[0])
     if not start < end:

@@ -9,20 +9,18 @@ import dateutil.parser
 import numpy as np
 import pandas as pd
 
+from jaxtree.data.vocabulary import VOCABULARY
 from jaxtree.errors import InputError
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
+#: A record that ends with 2300 has its last stamp in the year after.
+YEARS = range(1800, 2302)
+
 _DAY = 86400.0
-_YEARS = range(1800, 2201)
 _EPOCH = datetime.date(1970, 1, 1)
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-# Hours east of UTC. Names that several zones share, such as CST, IST and BST, are left out.
-ZONE_NAMES = {
-    **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3},
-    **{"EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "JST": 9, "AEST": 10},
-    **{"MEZ": 1, "MESZ": 2},
-}
+ZONE_NAMES = VOCABULARY["zones"]
 _CLOCK = re.compile(
     r"(?ix) (?<![\d:+]) (?P<hour>\d{1,2})"
     r"(?: [:h](?P<minute>\d\d) (?:[:m](?P<second>\d\d(?:[.,]\d+)?)s?)?"
@@ -34,7 +32,9 @@ _CLOCK = re.compile(
 )
 _FIELDS = re.compile(r"(\d{1,4}) ?[-/. 年] ?(\d{1,2}) ?[-/. 月] ?(\d{1,4})[.日]?")
 _WORDED = re.compile(rf"(?i)(?:[a-z]{{3,9}}\W+)?(?:\d[\w]*\W*(?:of )?)?{_MONTH}\W*\d[\w\s,./-]*")
-_COMPACT = re.compile(r"((?:19|20)\d\d)-?(\d\d)-?(\d\d)(?:[T _]?(\d\d)(\d\d)?(\d\d)?)?(Z|\.0+)?")
+_COMPACT = re.compile(
+    r"((?:1[89]|2[0-3])\d\d)-?(\d\d)-?(\d\d)(?:[T _]?(\d\d)(\d\d)?(\d\d)?)?(Z|\.0+)?"
+)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z)?")
 
 
@@ -48,6 +48,20 @@ class _Parts(NamedTuple):
     date: str
     clock: float  # seconds since midnight
     offset: float
+
+
+def from_seconds(seconds: np.ndarray) -> pd.DatetimeIndex:
+    """Times to the whole second, since spreadsheets and decimal hours leave noise below that."""
+    # pandas would go through nanoseconds, which end in 2262.
+    return pd.DatetimeIndex(np.round(seconds).astype("datetime64[s]")).as_unit("us")
+
+
+def date_seconds(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
+    """Seconds since 1970 at which each date begins, or NaN if there is no such date."""
+    valid = np.isin(year, YEARS) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
+    months = np.where(valid, 12 * (year - 1970) + month - 1, 0).astype(int).astype("datetime64[M]")
+    dates = months + np.where(valid, day - 1, 0).astype(int).astype("timedelta64[D]")
+    return np.where(valid & (dates < months + 1), dates.astype(float) * _DAY, np.nan)
 
 
 def looks_dated(cell: str) -> bool:
@@ -118,7 +132,7 @@ def _iso_times(texts: list[str]) -> Times | None:
         times = pd.to_datetime(texts, format="ISO8601")
     except ValueError:
         return None
-    if times.min().year not in _YEARS or times.max().year not in _YEARS:
+    if times.min().year not in YEARS or times.max().year not in YEARS:
         return None
     seconds = times.tz_localize(None).as_unit("ms").to_numpy().astype(float) / 1000
     return Times(seconds, np.zeros(len(texts)) if first[3] else None)
@@ -173,7 +187,7 @@ def _day(text: str, order: str) -> float:
             return np.nan
     except (ValueError, OverflowError):
         return np.nan
-    return float((date - _EPOCH).days) if date.year in _YEARS else np.nan
+    return float((date - _EPOCH).days) if date.year in YEARS else np.nan
 
 
 def _choose(

@@ -10,7 +10,7 @@ _VALUE = r"\s*([(\[][^)\]]*[)\]])?[\s:=]*([-+âˆ’]?\d+(?:[.,]\d+)?)(?![\d.,]*\s*Â
 _FACTS = {
     "latitude": ("lat(?:itude)?", -90, 90),
     "longitude": ("lon(?:g|gitude)?", -180, 180),
-    "elevation": ("elev(?:ation)?|altitude", -450, 6500),
+    "elevation": ("elev(?:ation)?|alti(?:tude)?", -450, 6500),
 }
 
 

@@ -7,15 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxtree.data.vocabulary import VOCABULARY
+
 TEXT = np.dtypes.StringDType()
 
-_MISSING_WORDS = {
-    *("", "na", "nan", "-nan", "n/a", "n.a.", "n.a", "<na>", "nat", "null", "none", "nil", "nd"),
-    *("missing", "no data", "-", "--", "---", "–", "—", ".", "?", "*", "inf", "-inf", "+inf"),
-    *("#n/a", "#na", "#nv", "#value!", "#div/0!", "#num!", "#ref!"),
-}
-# No field quantity takes these values, whatever its unit.
-_MISSING_NUMBERS = (-999, -999.9, -999.99, -6999, -7999, -9999, -9999.9, -9999.99, -99999, -999999)
+_MISSING_WORDS = frozenset(VOCABULARY["missing"]["words"])
 _NUMERIC = re.compile(r"[-+−]?(\d[\d.,'’]*( \d{3}[\d.,]*)*|[.,]\d+)([eE][-+]?\d+)? ?%?")
 _PLAIN_FORMS = str.maketrans("\u00a0\u202f\u2009−－．，０１２３４５６７８９", "   --.,0123456789")
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+(?:[{mark}]\d*)?"
@@ -70,7 +66,10 @@ def parse_numbers(cells: np.ndarray, mark: str = ".", missing: Iterable[str] = (
         values = np.array(parsed, float)[codes]
         words = np.array([is_missing(text) or text in missing for text in texts], bool)
         unreadable = np.isnan(values) & ~words[codes]
-    marks = [*_MISSING_NUMBERS, *(_number(text.replace(",", "."), ".") for text in missing)]
+    marks = [
+        *VOCABULARY["missing"]["numbers"],
+        *(_number(text.replace(",", "."), ".") for text in missing),
+    ]
     values[np.isin(values, np.array(marks, float)) | (np.abs(values) > 1e30)] = np.nan
     return Numbers(values, unreadable)
 

@@ -40,6 +40,7 @@ class Column(NamedTuple):
     position: float | None = None  # height or depth in m
     rank: int = 0
     doubt: str = ""  # why its unit must be asked for
+    instant: bool = False  # read at its stamp, where the other columns are means or sums
 
 
 class Heading(NamedTuple):
@@ -69,6 +70,8 @@ class Sheet:
     zone: str | None = None
     stamp: Stamp | None = None
     date_order: str | None = None  # where the dates leave it open
+    calendar: str = ""  # by its CF name
+    added: np.ndarray | None = None  # the rows of days that this calendar lacks
     location: str = ""  # of its file
     attributes: dict[str, dict] = field(default_factory=dict)  # of NetCDF variables
     sources: set[str] = field(default_factory=set)  # columns that others were worked out from
@@ -104,6 +107,10 @@ class Sheet:
         self.cells[self.headers.index(header)] = cells
         if meaning:
             self.declared[header] = meaning
+
+    def take(self, rows: np.ndarray) -> None:
+        """Keep the rows that the mask or index `rows` picks."""
+        self.cells, self.lines = [cells[rows] for cells in self.cells], self.lines[rows]
 
     def unit_of(self, header: str) -> str:
         """The entry of the units row."""

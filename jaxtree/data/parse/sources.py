@@ -15,19 +15,8 @@ from jaxtree.errors import InputError
 SIZE_LIMIT = 4 * 10**9  # bytes, unpacked
 _FILE_LIMIT = 10_000
 _DATA_SUFFIXES = {
-    ".csv",
-    ".tsv",
-    ".tab",
-    ".txt",
-    ".dat",
-    ".xlsx",
-    ".xlsm",
-    ".xls",
-    ".nc",
-    ".zip",
-    ".nc4",
-    ".epw",
-    ".parquet",
+    *(".csv", ".tsv", ".tab", ".txt", ".dat", ".epw", ".met"),
+    *(".xlsx", ".xlsm", ".xls", ".nc", ".nc4", ".parquet", ".zip"),
 }
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]

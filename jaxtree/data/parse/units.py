@@ -14,14 +14,6 @@ from jaxtree.data.vocabulary import VOCABULARY
 # "ms-1" for a rate per millisecond and "C" for coulombs.
 _SYMBOLS = {symbol: unit for unit, symbols in VOCABULARY["units"].items() for symbol in symbols}
 _FACTOR = re.compile(rf"({'|'.join(sorted(_SYMBOLS, key=len, reverse=True))})\^?([-+]?[1-3])?|/")
-_DEGREES = r"(°|o|\?|deg(rees?)?|grad)?"
-_WHOLE = {
-    "degC": rf"{_DEGREES}(c|celsius)",
-    "degF": rf"{_DEGREES}(f|fahrenheit)",
-    "kelvin": rf"{_DEGREES}(k|kelvin)",
-    "percent": r"(vol|rh)?(%|pct|perc|percent)((by)?vol(ume)?|rh|vwc|v/v)?",
-    "dimensionless": r"1|0-1|frac|fraction|v/v|vol/vol",
-}
 
 # "0.1 mm" and "10^-3 kg/s" are units with a factor, but "0.1 m" is a depth.
 _SCALED = re.compile(r"[(\[]?(?:(0\.\d*[1-9])|(?:10\^|1e)(-?\d))(?![\d.]) *(?!c?m\W*$)([^\d\s].*)")
@@ -46,7 +38,7 @@ def readings(text: str) -> tuple[str, ...]:
     text = re.sub(r"(?<![a-z])per(?![a-z])", "/", text)
     text = re.sub(r"h2o|photons?|quanta|sapwood|leaf|tree|[(){}\[\]]", "", text)
     words = re.sub(r"[\s_.*·⋅]+", " ", text).split()
-    for unit, pattern in _WHOLE.items():
+    for unit, pattern in VOCABULARY["whole_units"].items():
         if re.fullmatch(pattern, "".join(words)):
             return (unit,)
     words = ["inhg"] if words == ["in", "hg"] else words

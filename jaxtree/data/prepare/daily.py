@@ -1,6 +1,4 @@
-"""Daily weather, spread over the hours."""
-
-from collections.abc import Mapping, Sequence
+"""Weather by the day, or by several hours, spread over the hours."""
 
 import numpy as np
 import pandas as pd
@@ -8,18 +6,16 @@ import pandas as pd
 from jaxtree.data import daylight
 from jaxtree.data.columns.checks import RADIATION
 from jaxtree.data.columns.combine import end_to_end
-from jaxtree.data.intervals import own_step
-from jaxtree.data.prepare.derive import HARGREAVES, HUMIDITY, SHORTWAVE, TEMPERATURE, VPD
+from jaxtree.data.intervals import DAY, HOUR, own_step, seconds_of, widths
+from jaxtree.data.prepare.derive import HARGREAVES, HUMIDITY, SHORTWAVE, TEMPERATURE, VPD, Sources
+from jaxtree.data.quantities import BY_COLUMN
 from jaxtree.data.record import Site
 from jaxtree.physics import air, diurnal, sun
 
-DAY, HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
 LOWEST, HIGHEST, SUNSHINE = "air_temperature_min_C", "air_temperature_max_C", "sunshine_h"
 _DRIEST, _MOISTEST = "relative_humidity_min_pct", "relative_humidity_max_pct"
 _VAPOUR, _DEW = "vapour_pressure_kPa", "dew_point_C"
 _AIR = (TEMPERATURE, LOWEST, HIGHEST, VPD, HUMIDITY, _DRIEST, _MOISTEST, _VAPOUR, _DEW)
-
-Sources = Mapping[str, Sequence[pd.Series]]
 
 
 def is_daily(series: pd.Series) -> bool:
@@ -41,8 +37,10 @@ def spread(sources: Sources, site: Site) -> tuple[dict[str, list[pd.Series]], li
     }
     table = pd.DataFrame(numbered)
     table = table.reindex(range(table.index.min(), table.index.max() + 1))
-    table.index = first + table.index * DAY
-    days, notes = _days(table, site)
+    table.index = first + table.index.to_numpy().astype("timedelta64[D]")
+    east, notes = site.longitude or 0.0, []
+    numbers = (table.index + round(12 + east / 15) * HOUR).day_of_year.to_numpy()
+    days = diurnal.Days(numbers, site.latitude or 0.0, daylight.solar_hours(table.index, east))
 
     hourly: dict[str, np.ndarray] = {}
     if not table.columns.intersection(RADIATION).size and (light := _light(table, days)):
@@ -81,27 +79,38 @@ def spread(sources: Sources, site: Site) -> tuple[dict[str, list[pd.Series]], li
     return {name: parts for name, parts in found.items() if parts}, notes
 
 
+def by_the_hour(name: str, series: pd.Series, site: Site) -> pd.Series:
+    """Light, temperature or humidity that comes every few hours, as hours that keep its means."""
+    step = own_step(series.index) or HOUR
+    if name not in (*RADIATION, *_AIR) or not HOUR < step <= 12 * HOUR or step % HOUR:
+        return series
+    if widths(series.index, "start").min() < step.total_seconds():
+        return series
+    count, means = step // HOUR, series.to_numpy()[:, None]
+    within = np.tile(np.arange(count), len(series)).astype("timedelta64[h]")
+    hours = series.index.repeat(count) + within
+    middles = seconds_of(hours + HOUR / 2), seconds_of(series.index + step / 2)
+    course = np.interp(*middles, series.to_numpy()).reshape(-1, count)
+    if name not in RADIATION[:2]:
+        values = course + means - course.mean(axis=1, keepdims=True)
+    else:
+        if site.latitude is not None:
+            top = daylight.top_of_atmosphere(hours, HOUR, site.latitude, site.longitude or 0.0)
+            course = top.reshape(-1, count) ** diurnal.PEAKEDNESS
+        weights = course.clip(min=0) + 1e-3  # twilight has no sun to follow
+        values = means * weights / weights.mean(axis=1, keepdims=True)
+    return pd.Series(values.ravel().clip(*BY_COLUMN[name].limits), hours)
+
+
 def _bridged(values: pd.Series | pd.DataFrame) -> np.ndarray:
     """Without gaps, so that a missing day does not cost its neighbours too."""
     return values.interpolate(limit_direction="both").to_numpy()
 
 
-def _days(table: pd.DataFrame, site: Site) -> tuple[diurnal.Days, list[str]]:
-    """A day without a zone or a longitude is taken to start at mean solar midnight."""
-    numbers, latitude, notes = (table.index + DAY / 2).day_of_year.to_numpy(), site.latitude, []
-    first = sun.equation_of_time(numbers)
-    if table.index.tz is not None and site.longitude is not None:
-        first = daylight.solar_hours(table.index, site.longitude)
-    if latitude is None:
-        light = table.filter(RADIATION[:2]).iloc[:, :1].squeeze(axis=1)
-        latitude = _latitude(light) if light.ndim == 1 and light.count() > 240 else None
-        guess = "lasts 12 hours" if latitude is None else f"is as at {latitude:.0f}° north"
-        notes.append(f"Warning: no latitude is known, so the daylight {guess}. Give --latitude.")
-    return diurnal.Days(numbers, latitude or 0.0, first), notes
-
-
-def _latitude(light: pd.Series) -> float:
+def latitude_by_seasons(light: pd.Series) -> float | None:
     """The latitude whose year of sunlight is most like that of each month's brightest days."""
+    if light.count() <= 240 or light.max() <= 0:
+        return None
     bright = light.groupby(light.index.month).quantile(0.9).dropna()
     middles, latitudes = 30.4 * bright.index.to_numpy() - 15, np.arange(-66.0, 67.0)
     tops = [diurnal.Days(middles, north).top_of_atmosphere.mean(axis=1) for north in latitudes]
@@ -114,9 +123,8 @@ def _light(table: pd.DataFrame, days: diurnal.Days) -> tuple[pd.Series, str] | N
     top = days.top_of_atmosphere.mean(axis=1)
     if SUNSHINE in table:
         length = np.maximum(2 * sun.half_day(days.numbers, days.latitude), 1e-3)
-        return top * (
-            0.25 + 0.5 * (table[SUNSHINE] / length).clip(upper=1)
-        ), "the hours of sunshine"
+        sunny = (table[SUNSHINE] / length).clip(upper=1)
+        return top * (0.25 + 0.5 * sunny), "the hours of sunshine"
     if LOWEST in table and HIGHEST in table:
         share = HARGREAVES * np.sqrt((table[HIGHEST] - table[LOWEST]).clip(lower=0))
         return top * share.clip(upper=sun.clear_sky_share(None)), "the daily range of temperature"

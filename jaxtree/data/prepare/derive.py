@@ -1,5 +1,7 @@
 """VPD, shortwave, PAR and net radiation from whichever of them, or their sources, were measured."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -16,6 +18,9 @@ NET_PER_SHORTWAVE = 0.7  # by day: what is not reflected, less a typical longwav
 HARGREAVES = 0.16  # FAO-56, eq. 50, inland
 # Stand-ins for the longwave loss where the air was not measured.
 _MILD_AIR, _MILD_VAPOUR, _USUAL_CLEARNESS = 15.0, 1.2, 0.7
+
+#: Each variable's start-stamped series, one from each table that has it.
+Sources = Mapping[str, Sequence[pd.Series]]
 
 
 def deficit(weather: pd.DataFrame) -> pd.Series | None:
@@ -69,11 +74,8 @@ def estimated_shortwave(temperature: pd.Series, step: pd.Timedelta, site: Site) 
 def estimated_net(weather: pd.DataFrame, step: pd.Timedelta, site: Site) -> pd.Series:
     """Absorbed sunlight less the longwave loss, whose clouds are judged a day at a time."""
     shortwave = weather[SHORTWAVE]
-    temperature, vapour, clearness = (
-        weather.get(TEMPERATURE, _MILD_AIR),
-        _MILD_VAPOUR,
-        _USUAL_CLEARNESS,
-    )
+    temperature = weather.get(TEMPERATURE, _MILD_AIR)
+    vapour, clearness = _MILD_VAPOUR, _USUAL_CLEARNESS
     if TEMPERATURE in weather and VPD in weather:
         vapour = (air.saturation_pressure(temperature) - weather[VPD]).clip(0, 5)
     if (top := _top_of_atmosphere(weather.index, step, site)) is not None:
@@ -85,16 +87,14 @@ def estimated_net(weather: pd.DataFrame, step: pd.Timedelta, site: Site) -> pd.S
 
 
 def _solar_days(times: pd.DatetimeIndex, site: Site) -> pd.DatetimeIndex:
-    east = pd.Timedelta(hours=(site.longitude or 0) / 15 if times.tz else 0)
-    return (times + east).floor("D")
+    return (times + pd.Timedelta(hours=(site.longitude or 0) / 15)).floor("D")
 
 
 def _top_of_atmosphere(times: pd.DatetimeIndex, step: pd.Timedelta, site: Site) -> pd.Series | None:
-    if site.latitude is None or (times.tz and site.longitude is None):
+    if site.latitude is None:
         return None
-    # A clock without a zone is taken for mean solar time.
-    longitude = (site.longitude or 0.0) if times.tz else 0.0
-    return pd.Series(daylight.top_of_atmosphere(times, step, site.latitude, longitude), times)
+    top = daylight.top_of_atmosphere(times, step, site.latitude, site.longitude or 0.0)
+    return pd.Series(top, times)
 
 
 def estimated_deficit(weather: pd.DataFrame, step: pd.Timedelta, site: Site) -> pd.Series | None:
@@ -108,19 +108,22 @@ def estimated_deficit(weather: pd.DataFrame, step: pd.Timedelta, site: Site) -> 
 
 def apparent_latitude(shortwave: pd.Series, step: pd.Timedelta) -> float | None:
     """The latitude whose days are as long as those of this record of sunlight, if it can tell."""
-    days = shortwave.dropna().groupby(lambda time: time.floor("D"))
+    light = shortwave.dropna()
+    days = light.groupby(light.index.floor("D"))
     whole = days.size() * step == pd.Timedelta(days=1)
-    if step > pd.Timedelta(hours=2) or whole.sum() < 3:
+    if step > pd.Timedelta(hours=3) or whole.sum() < 3:
         return None
-    lit = (
-        days.apply(lambda day: (day > 0.01 * day.max()).sum())[whole] * step.total_seconds() / 3600
-    )
+    sunlit = light > 0.01 * days.transform("max")
+    lit = sunlit.groupby(light.index.floor("D")).sum()[whole] * step.total_seconds() / 3600
     latitudes, dates = np.arange(-70.0, 71.0), lit.index.day_of_year.to_numpy()
     excess = lit.to_numpy() - 2 * sun.half_day(dates, latitudes[:, None])
-    # Twilight, hills and the step lengthen or shorten every day alike, by up to about an hour.
+    # Twilight, hills and the step lengthen or shorten every day alike, but seldom by an hour.
     common = np.median(excess, axis=1, keepdims=True)
-    misfit = np.abs(excess - common).mean(axis=1) + 0.05 * np.abs(common[:, 0] - 0.3)
-    return float(latitudes[misfit.argmin()])
+    off = np.abs(common[:, 0] - 0.3 * step.total_seconds() / 3600)
+    misfit = np.abs(excess - common).mean(axis=1) + 0.05 * off + 0.3 * np.maximum(off - 0.75, 0)
+    # Around an equinox the days are as long at any latitude.
+    likely = latitudes[misfit < misfit.min() + 0.05]
+    return float(latitudes[misfit.argmin()]) if np.ptp(likely) <= 30 else None
 
 
 def lost_scale(light: pd.Series, site: Site) -> float | None:

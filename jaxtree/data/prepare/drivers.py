@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtree.data.prepare.daily import DAY
-from jaxtree.data.prepare.daily import HOUR as HOUR
-from jaxtree.data.prepare.derive import SHORTWAVE, apparent_latitude
+from jaxtree.data.intervals import DAY
+from jaxtree.data.intervals import HOUR as HOUR
 from jaxtree.data.prepare.season import Moment, join
 from jaxtree.data.quantities import SOIL_KINDS
 from jaxtree.data.read import Source, read_each
@@ -20,7 +19,7 @@ from jaxtree.errors import InputError
 from jaxtree.forcing.forcing import Forcing
 from jaxtree.forcing.signals import Hours, Series, Steps
 from jaxtree.physics.air import pressure_at
-from jaxtree.physics.sun import half_day
+from jaxtree.physics.sun import day_of_year, half_day
 from jaxtree.variables import DRIVERS
 
 _DERIVED_FROM = {
@@ -60,20 +59,22 @@ def read_forcing(
 
 def latitude(season: Season) -> float | None:
     """The site's, or else the one that the length of its days suggests."""
-    if season.site.latitude is not None or SHORTWAVE not in season.weather:
-        return season.site.latitude
-    return apparent_latitude(season.weather[SHORTWAVE].mask(season.filled), season.step)
+    return season.sky.latitude if season.site.latitude is None else season.site.latitude
 
 
 def solar_start(season: Season) -> pd.Timestamp:
     """The season's first moment in local mean solar time, without a zone."""
-    east = (season.site.longitude or 0.0) / 15 if season.start.tz else 0.0
-    return season.start.tz_localize(None) + east * HOUR
+    east = season.site.longitude if season.sky.longitude is None else season.sky.longitude
+    seconds = round(240 * (east or 0.0)) if season.start.tz else 0
+    return season.start.tz_localize(None) + np.timedelta64(seconds, "s")
 
 
 def day_lengths(season: Season, hours: Hours, north: float) -> np.ndarray:
     """From sunrise to sunset at so many `hours` after the season's start."""
-    return 2 * half_day(season.start.day_of_year + (season.start.hour + hours) / 24 - 0.5, north)
+    elapsed = np.round(3600 * np.asarray(hours, float)).astype("timedelta64[s]")
+    return 2 * half_day(
+        day_of_year(solar_start(season).as_unit("s").to_datetime64() + elapsed), north
+    )
 
 
 def season_forcing(season: Season) -> Forcing:
@@ -90,9 +91,8 @@ def season_forcing(season: Season) -> Forcing:
     """
     drivers: dict[str, Any] = {}
     if season.hourly is not None:
-        season = replace(
-            season, weather=season.hourly, step=HOUR, filled=pd.Series(False, season.hourly.index)
-        )
+        fine = season.step / (len(season.hourly) // len(season.weather))
+        season = replace(season, weather=season.hourly, step=fine)
     for name, values in _drivers(season.weather).items():
         if DRIVERS[name].course in ("line", "trend"):
             drivers[name] = Series.from_means(edges(season), values)

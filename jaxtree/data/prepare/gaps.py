@@ -7,6 +7,8 @@ other years, or failing those it changes evenly from one end of the gap to the o
 import numpy as np
 import pandas as pd
 
+from jaxtree.data.wording import period
+
 SHORT_GAP = pd.Timedelta(hours=2)
 COURSE_DAYS = 7  # on either side of the gap
 
@@ -15,6 +17,17 @@ def runs(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The first index of each run of True, and the index after its last."""
     edges = np.flatnonzero(np.diff(np.concatenate([[0], mask.astype(int), [0]])))
     return edges[::2], edges[1::2]
+
+
+def longest(
+    mask: np.ndarray, times: pd.DatetimeIndex, step: pd.Timedelta
+) -> tuple[str, pd.Timedelta]:
+    """The longest run of True among the steps at `times`, in words and as a length."""
+    starts, ends = runs(mask)
+    which = np.argmax(ends - starts)
+    first, last = times[starts[which]], times[ends[which] - 1] + step
+    others = f" (the longest of {len(starts)} gaps)" * (len(starts) > 1)
+    return f"from {period(first, last)}{others}", last - first
 
 
 def gap_lengths(missing: np.ndarray) -> np.ndarray:

@@ -10,8 +10,8 @@ from jaxtree.data.columns.checks import RADIATION, possible
 from jaxtree.data.columns.clean import per_tree
 from jaxtree.data.columns.combine import end_to_end, sensors_of
 from jaxtree.data.intervals import own_step
+from jaxtree.data.prepare.derive import Sources
 from jaxtree.data.prepare.steps import binned
-from jaxtree.data.prepare.weather import Sources
 from jaxtree.data.quantities import SOIL_KINDS, TREE_KINDS, sensor_quantity
 from jaxtree.data.record import UNNAMED_TREE, Record, Sensor, TreeSize, overlay
 from jaxtree.data.wording import listing

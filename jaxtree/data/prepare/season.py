@@ -1,8 +1,11 @@
 """Joining weather and observations from several loggers on one grid of steps."""
 
 import datetime
+import functools
+import itertools
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,15 +13,15 @@ import pandas as pd
 
 from jaxtree.data.columns.checks import RADIATION
 from jaxtree.data.columns.combine import check_clocks, common_site, end_to_end, gathered_notes
-from jaxtree.data.intervals import at_starts
-from jaxtree.data.prepare import gaps, weather
-from jaxtree.data.prepare.daily import HOUR
-from jaxtree.data.prepare.derive import SHORTWAVE, VPD
+from jaxtree.data.intervals import HOUR, at_starts
+from jaxtree.data.parse.dates import YEARS
+from jaxtree.data.prepare import daily, gaps, rain, solar_time, weather
+from jaxtree.data.prepare.derive import SHORTWAVE, VPD, Sources
 from jaxtree.data.prepare.observations import on_steps, usable_sensors
 from jaxtree.data.prepare.steps import binned, span
-from jaxtree.data.quantities import SOIL_KINDS
+from jaxtree.data.quantities import EXTREMES, SOIL_KINDS
 from jaxtree.data.read import Source, read_each
-from jaxtree.data.record import FILLED_COLUMN, Record, Season, Sensor
+from jaxtree.data.record import FILLED_COLUMN, Record, Season, Sensor, Site
 from jaxtree.data.wording import counted, duration, period
 from jaxtree.errors import InputError
 from jaxtree.variables import DRIVERS
@@ -45,6 +48,7 @@ def read_season(
     Args:
         paths: One source as for `read`, or a list of them.
         start: The first moment, in UTC where the files' zone is known and else on their clock.
+            With daily weather, a date means that local day.
         end: The moment after the last step. What is not given is where weather and observations
             first or last overlap; with a `max_gap`, within the longest stretch that it allows.
         step: The length of a step, or None for the weather's own.
@@ -81,18 +85,8 @@ def join(
 ) -> Season:
     """Put the weather and the observations of `records` on common steps.
 
-    Args:
-        start: The first moment, in UTC where the files' zone is known and else on their clock.
-        end: The moment after the last step. What is not given is where weather and observations
-            first or last overlap; with a `max_gap`, within the longest stretch that it allows.
-        step: The length of a step, or None for the weather's own.
-        max_gap: The longest gap in radiation or VPD that may be filled; by default the shortest
-            that the records' options allow, or else any. Without `observations`, seven days.
-        observations: False to use only weather and soil, as a simulation does.
-
-    Raises:
-        InputError: If the window is empty, a gap is too long, or a column that is needed could
-            not be read without an option.
+    The other arguments and the errors are those of `read_season`, but that `max_gap` is by default
+    the shortest that the records' options allow.
     """
     if not records:
         raise InputError("There is nothing to join. Give at least one file.")
@@ -100,32 +94,57 @@ def join(
     site, zoned = common_site(records), records[0].table.index.tz is not None
     sources, notes = weather.usable_weather(records, site)
     sensors, trees, sensor_notes = usable_sensors(records, sources, observations)
-    _raise_open_questions(records, sources, sensors, observations)
+    east, place_notes = solar_time.hours_east(records, sources, site.longitude)
+    marks = _filled_marks(records)
+    if by_day := solar_time.are_days(sources):
+        local = functools.partial(solar_time.on_solar_days, east=east)
+        sources = {name: [*map(local, parts)] for name, parts in sources.items()}
+        sensors = [x if x.instant else replace(x, values=local(x.values)) for x in sensors]
+        marks = [*map(local, marks)]
+    sky = Site(None, site.latitude, 15 * east, site.elevation)
+    sky = (
+        sky
+        if site.latitude is not None
+        else replace(sky, latitude=weather.apparent_latitude(sources))
+    )
+    sources, spreading = daily.spread(sources, sky)
+    if spreading and site.latitude is None:
+        guess = "lasts 12 hours" if sky.latitude is None else f"is as at {sky.latitude:.0f}° north"
+        spreading.append(
+            f"Warning: no latitude is known, so the daylight {guess}. Give --latitude."
+        )
+    notes += [*place_notes, *spreading, *_open_questions(records, sources, sensors, observations)]
     length = weather.weather_step(sources) if step is None else _length("--step", step)
     allowed: Any = (
         [item.max_gap for item in records if item.max_gap] if max_gap is None else [max_gap]
     )
     allowed = allowed or ([] if observations else [MAX_GAP])
     limit = min((_length("--max-gap", gap, least_seconds=0) for gap in allowed), default=None)
-    first, last = _moment("--start", start, zoned), _moment("--end", end, zoned)
+    midnight = -round(east) * HOUR if by_day else 0 * HOUR
+    first, last = _moment("--start", start, zoned, midnight), _moment("--end", end, zoned, midnight)
 
-    grid = _grid(sources, first, last, length)
-    measured = weather.on_grid(sources, grid, length, site)
+    grid = _grid(sources, first, last, length, by_day)
+    gauged = sources.get(weather.RAIN, [])
+    sources = {
+        name: [daily.by_the_hour(name, x, sky) for x in parts] for name, parts in sources.items()
+    }
+    if gauged:
+        sources[weather.RAIN] = rain.bridged(gauged, *_extent(sources))
+    # A guessed latitude shapes the hours of measured light, but is too rough to estimate any.
+    place = replace(sky, latitude=site.latitude)
+    measured = weather.on_grid(sources, grid, length, place)
     window, window_notes = _window(measured, sensors, first, last, length, limit)
     soil = [sensor for sensor in sensors if sensor.kind in SOIL_KINDS]
-    table, weather_notes = weather.completed(measured, soil, window, length, site, limit)
-    placed = on_steps(sensors, window, length)
-    filled = _filled_steps(measured, records, window, length)
-
-    hourly = None
-    if length > pd.Timedelta(hours=3) >= weather.weather_step(sources) and not length % HOUR:
-        # Stomata answer to the hour's weather, however long the steps that are compared.
-        hours, within = (
-            pd.date_range(x[0], x[-1] + length, freq=HOUR, inclusive="left", name="time", unit="us")
-            for x in (grid, window)
-        )
-        by_hour = weather.on_grid(sources, hours, HOUR, site)
-        hourly = weather.completed(by_hour, soil, within, HOUR, site, None)[0]
+    table, weather_notes = weather.completed(measured, soil, window, length, place, limit)
+    hourly = _hourly(sources, soil, grid, window, length, place)
+    filled, rain_filled = _filled_steps(measured, marks, window, length), None
+    if weather.RAIN in table:
+        rain_filled, rain_notes = rain.made_up(gauged, sources[weather.RAIN], window, length)
+        weather_notes += rain_notes
+        if hourly is not None:  # which has a day's rain in its moistest hours
+            table[weather.RAIN] = (
+                hourly[weather.RAIN].to_numpy().reshape(len(table), -1).sum(axis=1)
+            )
 
     summary = f"Using {period(window[0], window[-1] + length)} in steps of {duration(length)}"
     if filled.any():
@@ -137,7 +156,7 @@ def join(
         step=length,
         weather=table,
         filled=filled,
-        sensors=tuple(placed),
+        sensors=tuple(on_steps(sensors, window, length)),
         site=site,
         trees=trees,
         notes=(*notes, *measured.notes, *weather_notes),
@@ -150,15 +169,38 @@ def join(
             if sensor.kind == "sap_flow" and sensor.tree
         },
         hourly=hourly,
+        rain_filled=rain_filled,
+        sky=sky,
         sources=tuple(dict.fromkeys(record.source for record in records)),
         options={**records[0].options, **({} if max_gap is None else {"max_gap": str(limit)})},
     )
 
 
-def _raise_open_questions(
-    records: Sequence[Record], sources: weather.Sources, sensors: list[Sensor], observations: bool
-) -> None:
-    """A question that `convert` can leave open becomes an error once the run depends on it."""
+def _hourly(
+    sources: Sources,
+    soil: Sequence[Sensor],
+    grid: pd.DatetimeIndex,
+    window: pd.DatetimeIndex,
+    step: pd.Timedelta,
+    site: Site,
+) -> pd.DataFrame | None:
+    """Stomata answer to the hour's weather, however long the steps that are compared."""
+    if step <= HOUR or weather.weather_step(sources) >= step:
+        return None
+    ticks = step // pd.Timedelta(microseconds=1)
+    fine = step / next(count for count in itertools.count(-(-step // HOUR)) if not ticks % count)
+    hours, within = (
+        pd.date_range(x[0], x[-1] + step, freq=fine, inclusive="left", name="time", unit="us")
+        for x in (grid, window)
+    )
+    measured = weather.on_grid(sources, hours, fine, site)
+    return weather.completed(measured, soil, within, fine, site, None)[0]
+
+
+def _open_questions(
+    records: Sequence[Record], sources: Sources, sensors: list[Sensor], observations: bool
+) -> list[str]:
+    """A question that `convert` left open is an error if the run depends on it, or a warning."""
     needed = []
     if not any(name in sources for name in RADIATION):
         needed += ["shortwave", "par", "net_radiation"]
@@ -167,6 +209,7 @@ def _raise_open_questions(
     )
     if VPD not in sources and not (humid and "air_temperature_C" in sources):
         needed += ["vpd", "air_temperature", "relative_humidity", "dew_point", "vapour_pressure"]
+        needed += ["specific_humidity", *EXTREMES]
     if observations and not any(sensor.kind == "sap_flow" for sensor in sensors):
         needed += ["sap_flow", "sapwood_flux", "leaf_flux"]
     for name in needed:
@@ -178,6 +221,8 @@ def _raise_open_questions(
             f"Found no weather in {records[0].name}{' or the other files' * (len(records) > 1)}. "
             "Add a weather file, or name its columns with --column QUANTITY=NAME."
         )
+    asked = [item for item in records if "rain" in item.questions and weather.RAIN not in sources]
+    return [f"Warning: the run has no rain, since {x.questions['rain']}" for x in asked[:1]]
 
 
 def _length(flag: str, value: Length, least_seconds: int = 1) -> pd.Timedelta:
@@ -195,19 +240,23 @@ def _length(flag: str, value: Length, least_seconds: int = 1) -> pd.Timedelta:
     return length
 
 
-def _moment(flag: str, value: Moment, zoned: bool) -> pd.Timestamp | None:
+def _moment(flag: str, value: Moment, zoned: bool, midnight: pd.Timedelta) -> pd.Timestamp | None:
+    """A bare date begins at `midnight`."""
     if value is None:
         return None
     try:
-        moment = (
-            pd.to_datetime(value, format="ISO8601")
-            if isinstance(value, str)
-            else pd.Timestamp(value)
-        )
+        iso = isinstance(value, str)
+        moment = pd.to_datetime(value, format="ISO8601") if iso else pd.Timestamp(value)
     except (ValueError, TypeError):
         moment = pd.NaT
-    if moment is pd.NaT or not 1800 <= moment.year <= 2200:
+    if moment is pd.NaT:
         raise InputError(f"Cannot read {flag} {value}. Write it as 2024-06-01 or 2024-06-01T12:00.")
+    if moment.year not in YEARS:
+        raise InputError(
+            f"{flag} {value} is outside the years 1800 to 2300. Choose one within them."
+        )
+    if not moment.tzinfo and moment == moment.normalize():
+        moment += midnight
     if moment.tzinfo and not zoned:
         raise InputError(
             f"{flag} has a time zone but the files do not. Drop it, or give --timezone."
@@ -217,15 +266,22 @@ def _moment(flag: str, value: Moment, zoned: bool) -> pd.Timestamp | None:
     return moment.as_unit("us")
 
 
+def _extent(sources: Sources) -> tuple[pd.Timestamp, pd.Timestamp]:
+    begins, ends = zip(
+        *(span(series) for parts in sources.values() for series in parts), strict=True
+    )
+    return min(begins), max(ends)
+
+
 def _grid(
-    sources: weather.Sources,
+    sources: Sources,
     first: pd.Timestamp | None,
     last: pd.Timestamp | None,
     step: pd.Timedelta,
+    by_day: bool,
 ) -> pd.DatetimeIndex:
     """Steps that cover the window with days to spare for filling, or all the weather."""
-    spans = [span(series) for parts in sources.values() for series in parts]
-    begins, ends = min(begin for begin, _ in spans), max(end for _, end in spans)
+    begins, ends = _extent(sources)
     if first is not None and last is not None and last <= first:
         raise InputError(f"The window {period(first, last)} is empty. Put --end after --start.")
     if (first is not None and first >= ends) or (last is not None and last <= begins):
@@ -237,12 +293,9 @@ def _grid(
     begins = begins if first is None else first - spare
     ends = ends if last is None else last + spare
     # Hourly weather stamped on the half hour keeps its own steps if no start is given.
-    own = all((begin - begins) % step == pd.Timedelta(0) for begin, _ in spans)
-    anchor = (
-        first
-        or last
-        or (begins if own and step == weather.weather_step(sources) else begins.floor("D"))
-    )
+    own = not any((x.index[0] - begins) % step for parts in sources.values() for x in parts)
+    own = by_day or (own and step == weather.weather_step(sources))
+    anchor = first or last or (begins if own else begins.floor("D"))
     origin = anchor + (begins - anchor) // step * step
     count = -((origin - ends) // step)
     if count > _MOST_STEPS:
@@ -275,11 +328,8 @@ def _window(
         broken |= gaps.gap_lengths(~observed) * step.total_seconds() > max(30 * 86400, longest)
         usable &= observed
     if not usable.any():
-        what = (
-            "the weather and the observations overlap"
-            if observed is not None
-            else "there is weather"
-        )
+        overlap = "the weather and the observations overlap"
+        what = "there is weather" if observed is None else overlap
         raise InputError(
             f"There is no step from {period(grid[allowed][0], grid[allowed][-1] + step)} in which "
             f"{what}. Check the files' dates, and --start and --end."
@@ -309,19 +359,22 @@ def _observed_steps(
     return np.any(coverage, axis=0) if logged else None
 
 
+def _filled_marks(records: Sequence[Record]) -> list[pd.Series]:
+    return [
+        at_starts(pd.to_numeric(item.table[FILLED_COLUMN], errors="coerce"), item.stamp)
+        for item in records
+        if FILLED_COLUMN in item.table
+    ]
+
+
 def _filled_steps(
     measured: weather.Measured,
-    records: Sequence[Record],
+    marks: Sequence[pd.Series],
     window: pd.DatetimeIndex,
     step: pd.Timedelta,
 ) -> pd.Series:
     essential = [name for name in (SHORTWAVE, VPD) if name in measured.table]
     filled = measured.table.loc[window, essential].isna().any(axis=1)
-    marked = [item for item in records if FILLED_COLUMN in item.table]
-    marks = [
-        at_starts(pd.to_numeric(item.table[FILLED_COLUMN], errors="coerce"), item.stamp)
-        for item in marked
-    ]
     if marks:
         filled |= binned(end_to_end(marks), window, step, total=False).values > 0.5
     return filled.rename("filled")

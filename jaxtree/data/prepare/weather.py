@@ -7,26 +7,25 @@ import numpy as np
 import pandas as pd
 
 from jaxtree.data.columns.checks import RADIATION, possible
-from jaxtree.data.columns.combine import weather_of
-from jaxtree.data.intervals import own_step
+from jaxtree.data.columns.combine import end_to_end, weather_of
+from jaxtree.data.intervals import HOUR, own_step, seconds_of
 from jaxtree.data.prepare import daily, derive, gaps
-from jaxtree.data.prepare.derive import HUMIDITY, NET, PAR, SHORTWAVE, TEMPERATURE, VPD
+from jaxtree.data.prepare.derive import HUMIDITY, NET, PAR, SHORTWAVE, TEMPERATURE, VPD, Sources
 from jaxtree.data.prepare.steps import binned
 from jaxtree.data.quantities import BY_COLUMN, SOIL_KINDS, WEATHER, sensor_quantity
 from jaxtree.data.record import Record, Sensor, Site
-from jaxtree.data.wording import duration, listing, period
+from jaxtree.data.wording import duration, listing
 from jaxtree.errors import InputError
-from jaxtree.physics.air import pressure_at
+from jaxtree.physics.air import pressure_at, vapour_pressure
 from jaxtree.physics.constants import PAR_PER_SHORTWAVE
 from jaxtree.variables import DRIVERS
 
 RAIN, PRESSURE = "rain_mm", "pressure_kPa"
+_VAPOUR, _SPECIFIC = "vapour_pressure_kPa", "specific_humidity_kg_kg"
 _COURSES = {driver.column: driver.course for driver in DRIVERS.values()}
 #: What a run cannot do without, if the files offer it, by the name that messages use.
 ESSENTIAL = {SHORTWAVE: "radiation", VPD: "VPD"}
 _LEAST_COVERAGE = 0.5  # of the window, for an optional variable to be worth filling
-
-Sources = daily.Sources
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,6 @@ class Measured:
     """The weather on a grid of steps, derived where possible but still with its gaps."""
 
     table: pd.DataFrame
-    rain_coverage: pd.Series
     notes: tuple[str, ...]
 
     def lacking(self) -> np.ndarray:
@@ -47,7 +45,7 @@ class Measured:
 def usable_weather(
     records: Sequence[Record], site: Site
 ) -> tuple[dict[str, list[pd.Series]], list[str]]:
-    """Each variable's start-stamped series, without impossible values, and with days spread."""
+    """Each variable's start-stamped series, without impossible values."""
     given, notes = weather_of(records)
     sources = {}
     for name, parts in given.items():
@@ -56,8 +54,34 @@ def usable_weather(
             sources[name] = parts
         else:
             notes.append(f"Left out {name}, which has no usable values.")
-    sources, spreading = daily.spread(sources, site)
-    return sources, notes + spreading
+    if _SPECIFIC in sources and _VAPOUR not in sources:
+        sources[_VAPOUR] = [_vapour(part, sources, site) for part in sources[_SPECIFIC]]
+        if PRESSURE not in sources and site.elevation is None:
+            notes.append(
+                "Warning: specific humidity is taken to be at sea level. Give --elevation."
+            )
+    sources.pop(_SPECIFIC, None)
+    return sources, notes
+
+
+def _vapour(specific: pd.Series, sources: Sources, site: Site) -> pd.Series:
+    if PRESSURE not in sources:
+        return vapour_pressure(specific, pressure_at(site.elevation or 0.0))
+    pressure = end_to_end(sources[PRESSURE])
+    return vapour_pressure(
+        specific, np.interp(*map(seconds_of, (specific.index, pressure.index)), pressure)
+    )
+
+
+def apparent_latitude(sources: Sources) -> float | None:
+    """The latitude that the sunlight suggests, by the length of its days or by its seasons."""
+    lit = [end_to_end(sources[name]) for name in RADIATION if name in sources]
+    if not lit or (step := own_step(lit[0].index)) is None:
+        return None
+    by_length = derive.apparent_latitude(lit[0], step)
+    if by_length is not None or step <= HOUR or sources.keys().isdisjoint(RADIATION[:2]):
+        return by_length
+    return daily.latitude_by_seasons(lit[0].resample("D").mean())
 
 
 def weather_step(sources: Sources) -> pd.Timedelta:
@@ -70,20 +94,15 @@ def weather_step(sources: Sources) -> pd.Timedelta:
 
 
 def on_grid(sources: Sources, grid: pd.DatetimeIndex, step: pd.Timedelta, site: Site) -> Measured:
-    columns, notes = {}, []
-    rain_coverage, seldom = pd.Series(0.0, grid), None
+    columns, notes, seldom = {}, [], None
     for name, parts in sources.items():
         values, coverage = np.full(len(grid), np.nan), np.zeros(len(grid))
         for series in parts:
             part = binned(series, grid, step, total=_COURSES.get(name) == "amount")
             better = part.coverage > coverage + 1e-9
-            values, coverage = (
-                np.where(better, part.values, values),
-                np.maximum(coverage, part.coverage),
-            )
+            values = np.where(better, part.values, values)
+            coverage = np.maximum(coverage, part.coverage)
         columns[name] = values
-        if name == RAIN:
-            rain_coverage = pd.Series(coverage, grid)
         own = own_step(parts[0].index)
         if own and own > max(step, pd.Timedelta(hours=3)):
             if name in (*RADIATION, TEMPERATURE, HUMIDITY, VPD):
@@ -107,7 +126,7 @@ def on_grid(sources: Sources, grid: pd.DatetimeIndex, step: pd.Timedelta, site: 
     if VPD in table:
         table[VPD] = table[VPD].clip(lower=0)
     if seldom is not None:
-        moved = VPD in table and len(sources[RAIN]) == 1 and step <= daily.HOUR
+        moved = VPD in table and len(sources[RAIN]) == 1 and step <= HOUR
         if moved:
             table[RAIN] = daily.rain_by_humidity(table[RAIN], sources[RAIN][0].index, table[VPD])
         how = "over the moistest hours" if moved else "evenly"
@@ -133,7 +152,7 @@ def on_grid(sources: Sources, grid: pd.DatetimeIndex, step: pd.Timedelta, site: 
                 "the daily range of temperature, and misses passing clouds."
             )
     notes += [f"Derived {'; '.join(derived)}."] if derived else []
-    return Measured(table[[name for name in WEATHER if name in table]], rain_coverage, tuple(notes))
+    return Measured(table[[name for name in WEATHER if name in table]], tuple(notes))
 
 
 def _deficit(sources: Sources, table: pd.DataFrame, step: pd.Timedelta) -> pd.Series | None:
@@ -141,11 +160,7 @@ def _deficit(sources: Sources, table: pd.DataFrame, step: pd.Timedelta) -> pd.Se
     coarse = derive.deficit(table)
     if coarse is None:
         return None
-    names = [
-        name
-        for name in (TEMPERATURE, HUMIDITY, "vapour_pressure_kPa", "dew_point_C")
-        if name in sources
-    ]
+    names = [name for name in (TEMPERATURE, HUMIDITY, _VAPOUR, "dew_point_C") if name in sources]
     fine = derive.deficit(pd.concat({name: sources[name][0] for name in names}, axis=1, sort=True))
     if fine is None or fine.count() < 0.9 * min(len(sources[name][0]) for name in names):
         return coarse
@@ -164,10 +179,8 @@ def completed(
     max_gap: pd.Timedelta | None,
 ) -> tuple[pd.DataFrame, list[str]]:
     """The window's weather without gaps. Days outside the window help to fill those inside."""
-    near = slice(
-        window[0] - pd.Timedelta(days=gaps.COURSE_DAYS),
-        window[-1] + pd.Timedelta(days=gaps.COURSE_DAYS),
-    )
+    spare = pd.Timedelta(days=gaps.COURSE_DAYS)
+    near = slice(window[0] - spare, window[-1] + spare)
     table = measured.table.loc[near]
     columns, shares, dropped, notes = {}, {}, [], []
     essential = ~pd.Series(measured.lacking(), measured.table.index).loc[window]
@@ -177,8 +190,6 @@ def completed(
             notes += _long_gaps(ESSENTIAL[name], missing, step, max_gap)
         if _COURSES.get(name) == "amount" and not missing.all():
             columns[name] = series.fillna(0.0)
-            if name == RAIN and (dry := 1 - measured.rain_coverage.loc[window].mean()) > 1e-6:
-                notes.append(f"Rain is missing for {_percent(dry)} of the time, and taken as none.")
         elif missing.all() or (
             missing[essential].mean() > _LEAST_COVERAGE and name not in (*ESSENTIAL, PAR)
         ):
@@ -248,12 +259,10 @@ def _long_gaps(
     what: str, missing: pd.Series, step: pd.Timedelta, limit: pd.Timedelta | None
 ) -> list[str]:
     """A note on the gaps that must be bridged. It raises for one that is longer than `limit`."""
-    starts, ends = gaps.runs(missing.to_numpy())
-    if not len(starts):
+    if not missing.any():
         return []
-    longest = np.argmax(ends - starts)
-    start, length = missing.index[starts[longest]], int((ends - starts)[longest]) * step
-    problem = f"There is no {what} from {period(start, start + length)}"
+    when, length = gaps.longest(missing.to_numpy(), missing.index, step)
+    problem = f"There is no {what} {when}"
     if missing.all():
         raise InputError(f"{problem}. Choose another --start and --end.")
     if limit is not None and length > limit:
@@ -261,14 +270,12 @@ def _long_gaps(
             f"{problem}: a gap of {duration(length)}, and at most {duration(limit)} is filled. "
             "Choose --start and --end to avoid it, or raise --max-gap."
         )
-    count = int(((ends - starts) * step.total_seconds() > gaps.COURSE_DAYS * 86400).sum())
-    others = f", the longest of {count} long gaps" * (count > 1)
     note = (
-        f"Warning: {problem[0].lower()}{problem[1:]}{others}. "
+        f"Warning: {problem[0].lower()}{problem[1:]}. "
         "The daily course of the same dates in other years bridges it, or else that at its two "
         "ends. Those steps are flagged, and neither fitted nor scored."
     )
-    return [note] if count else []
+    return [note] if length > pd.Timedelta(days=gaps.COURSE_DAYS) else []
 
 
 def _percent(share: float) -> str:

@@ -58,7 +58,9 @@ def test_daily_names_and_sums(header, value, column, expected):
     "pair", [("u10", "v10"), ("U (m/s)", "V (m/s)"), ("uas", "vas"), ("wind_u", "wind_v")]
 )
 def test_wind_speed_follows_from_its_components(pair):
-    assert first_row(dict(zip(pair, (3.0, -4.0), strict=True)))["wind_m_s"] == 5
+    speed = first_row(dict(zip(pair, (3.0, -4.0), strict=True)))["wind_m_s"]
+    at_10_m = pair[0] in ("u10", "uas")  # FAO-56, example 14
+    assert speed == pytest.approx(5 * (0.748 if at_10_m else 1), rel=1e-3)
 
 
 @pytest.mark.parametrize(("hours", "stamp"), [(24, "end"), (12, "middle"), (12, None), (9, None)])
