@@ -191,9 +191,8 @@ def _from_stamps(
         values = loose_numbers(cells) / (1000 if unit == "milliseconds" else 1)
         values[(values <= 0) | (values > (1e5 if unit == "days" else 7e9))] = np.nan
         if unit == "days":
-            times = Times(
-                (values - _SPREADSHEET_EPOCH) * 86400, None, f"{column} counts spreadsheet days"
-            )
+            seconds = (values - _SPREADSHEET_EPOCH) * 86400
+            times = Times(seconds, None, f"{column} counts spreadsheet days")
         else:
             times = Times(values, np.zeros(len(values)), f"{column} counts Unix {unit}")
     else:
@@ -281,11 +280,10 @@ def _elapsed(sheet: Sheet, keys: dict[str, str]) -> Clock:
         if key in _ELAPSED or (key == "time" and sheet.unit_of(header) == "h"):
             hours = loose_numbers(sheet[header])
             hours[np.abs(hours) > 1e6] = np.nan
-            return Clock(
-                pd.to_timedelta(np.round(hours * 3.6e6), unit="ms").as_unit("us"), [header]
-            )
+            elapsed = pd.to_timedelta(np.round(hours * 3.6e6), unit="ms")
+            return Clock(elapsed.as_unit("us"), [header])
     raise NoTable(
-        f"{sheet.name} has no dates with a year, and no column of elapsed hours, among "
+        f"{sheet.name} has no dates with a year from 1800 to 2300, and no elapsed hours, among "
         f"{listing(keys, 8)}. Name the time with --column time=NAME."
     )
 

@@ -87,9 +87,8 @@ def sensors_of(records: Sequence[Record]) -> tuple[list[Sensor], dict[str, TreeS
     for record in records:
         for sensor in record.sensors:
             values = at_starts(sensor.values, "start" if sensor.instant else record.stamp)
-            groups.setdefault(sensor_column(sensor), []).append(
-                (record, replace(sensor, values=values))
-            )
+            moved = replace(sensor, values=values)
+            groups.setdefault(sensor_column(sensor), []).append((record, moved))
         for name, size in record.trees.items():
             trees[name] = overlay(size, trees.get(name, TreeSize()))
     sensors = []

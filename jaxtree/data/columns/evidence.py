@@ -47,7 +47,7 @@ def unit_in_company(
         if ("degF",) in heat:
             # Gauges count inches in hundredths and millimetres in tenths.
             hundredths = (np.round(values * 100) % 10).any()
-            return "in" if hundredths and values.max() < 15 and values.mean() < 0.6 else None
+            return "inches" if hundredths and values.max() < 15 and values.mean() < 0.6 else None
     # A day's langleys are as large as its mean in W/m², and half as much light.
     langleys = name == "shortwave" and guess == "W/m2" and is_daily(values.index)
     return None if langleys and ("degF",) in heat else guess

@@ -19,7 +19,7 @@ from jaxtree.data.columns.meanings import (
     with_wind_speed,
 )
 from jaxtree.data.columns.measures import measure
-from jaxtree.data.columns.names import Meaning
+from jaxtree.data.columns.names import CLEAN, Meaning
 from jaxtree.data.columns.trees import find_tree_column, side_by_side, tree_ids
 from jaxtree.data.formats.declaration import Format
 from jaxtree.data.intervals import is_daily, is_regular, own_step
@@ -111,6 +111,8 @@ def _with_potentials(
     marks, organs = periods.period_column(table), periods.organ_column(table)
     marked = marks is not None or organs is not None
     unnamed = screening.without_counts(table, periods.unnamed_potentials(table, unread, marked))
+    if any(item.rank == CLEAN and "psi" in item.quantity.name for item in meanings):
+        unnamed = []  # a clean table keeps the originals beside its sensors
     if unnamed and not marked:
         question = (
             f"{listing((item.header for item in unnamed), 3)} could be the water potential of a "
@@ -194,8 +196,8 @@ def _with_times(
     problem = f"{counted(lost.sum(), 'row')} without a readable time, such as {example[:40]!r}"
     if lost.mean() > 0.5:
         raise InputError(
-            f"{sheet.name} has {problem} ({sheet.where(lost)}). Years must lie from 1800 to 2300. "
-            "If they do, check --date-order, or name the time with --column time=NAME."
+            f"{sheet.name} has {problem} ({sheet.where(lost)}). Years run from 1800 to 2300. "
+            "Check --date-order, or name the time with --column time=NAME."
         )
     note = f"Warning: left out {problem} ({sheet.where(lost)})."
     return replace(sheet, lines=sheet.lines[~lost]), table[~lost], [note]

@@ -129,7 +129,7 @@ def meaning_as(header: str, stated: str, quantity: Quantity) -> Meaning:
     if own and (own.quantity == quantity or own.quantity.kind == quantity.kind is not None):
         return replace(own, quantity=quantity, rank=CHOSEN)
     name, position = _without_position(header.removesuffix(AS_GIVEN))
-    unit, label = _unit_and_label(name, stated, quantity)
+    unit, label = _unit_and_label(re.sub(r"(?i)water[\W_]*potential", " ", name), stated, quantity)
     return Meaning(header, quantity, unit, label, position, CHOSEN)
 
 
@@ -194,11 +194,8 @@ def _trailing_unit(rest: str, quantity: Quantity) -> tuple[str | None, str]:
             if quantity.name in ("shortwave", "net_radiation") and text.lower() in ("w", "kw"):
                 text += "/m2"  # Campbell's SlrW and SlrkW
             # Short tokens that do not fit are more likely labels ("S1", "B") than wrong units.
-            if (
-                form_for(quantity, text)
-                if fitting
-                else re.fullmatch(r"(?i)mv|lux|mj|\S+/\S+", text)
-            ):
+            unmistakable = re.fullmatch(r"(?i)mv|lux|mj|\S+/\S+", text)
+            if form_for(quantity, text) if fitting else unmistakable:
                 return text, f"{rest[:start]} {rest[end:]}"
     return None, rest
 

@@ -11,9 +11,8 @@ def heading(rows: list[list[str]]) -> Heading | None:
         if cells[0].upper() == "TOA5" and len(rows) > index + 3:
             data = (at for at in range(index + 2, index + 5) if is_value(rows[at % len(rows)][0]))
             if (first := next(data, None)) is not None:
-                return Heading(
-                    index + 1, first, units=rows[index + 2] if first > index + 2 else None
-                )
+                units = rows[index + 2] if first > index + 2 else None
+                return Heading(index + 1, first, units=units)
     return None
 
 

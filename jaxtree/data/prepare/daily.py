@@ -10,6 +10,7 @@ from jaxtree.data.intervals import DAY, HOUR, own_step, seconds_of, widths
 from jaxtree.data.prepare.derive import HARGREAVES, HUMIDITY, SHORTWAVE, TEMPERATURE, VPD, Sources
 from jaxtree.data.quantities import BY_COLUMN
 from jaxtree.data.record import Site
+from jaxtree.data.wording import listing
 from jaxtree.physics import air, diurnal, sun
 
 LOWEST, HIGHEST, SUNSHINE = "air_temperature_min_C", "air_temperature_max_C", "sunshine_h"
@@ -73,9 +74,7 @@ def spread(sources: Sources, site: Site) -> tuple[dict[str, list[pd.Series]], li
     for name, values in hourly.items():
         found.setdefault(name, []).append(pd.Series(values.ravel(), hours).dropna())
     if hourly:
-        notes.insert(
-            0, f"Spread the daily {', '.join(hourly)} over the hours, by the sun's course."
-        )
+        notes.insert(0, f"Spread the daily {listing(hourly)} over the hours, by the sun's course.")
     return {name: parts for name, parts in found.items() if parts}, notes
 
 

@@ -69,9 +69,8 @@ def on_steps(
         else:
             # A mean over a longer interval is best compared with the step at its middle.
             middles = series.index + (own - step) / 2 - window[0]
-            values = (
-                series.groupby(middles // step).mean().reindex(range(len(window))).set_axis(window)
-            )
+            means = series.groupby(middles // step).mean()
+            values = means.reindex(range(len(window))).set_axis(window)
         placed.append(replace(sensor, values=values))
     return placed
 

@@ -19,10 +19,10 @@ from jaxtree.data.prepare import daily, gaps, rain, solar_time, weather
 from jaxtree.data.prepare.derive import SHORTWAVE, VPD, Sources
 from jaxtree.data.prepare.observations import on_steps, usable_sensors
 from jaxtree.data.prepare.steps import binned, span
-from jaxtree.data.quantities import EXTREMES, SOIL_KINDS
+from jaxtree.data.quantities import EXTREMES, HUMIDITY_PROXIES, SOIL_KINDS, WEATHER
 from jaxtree.data.read import Source, read_each
 from jaxtree.data.record import FILLED_COLUMN, Record, Season, Sensor, Site
-from jaxtree.data.wording import counted, duration, period
+from jaxtree.data.wording import counted, duration, listing, period
 from jaxtree.errors import InputError
 from jaxtree.variables import DRIVERS
 
@@ -115,9 +115,8 @@ def join(
         )
     notes += [*place_notes, *spreading, *_open_questions(records, sources, sensors, observations)]
     length = weather.weather_step(sources) if step is None else _length("--step", step)
-    allowed: Any = (
-        [item.max_gap for item in records if item.max_gap] if max_gap is None else [max_gap]
-    )
+    stated = [item.max_gap for item in records if item.max_gap]
+    allowed: Any = stated if max_gap is None else [max_gap]
     allowed = allowed or ([] if observations else [MAX_GAP])
     limit = min((_length("--max-gap", gap, least_seconds=0) for gap in allowed), default=None)
     midnight = -round(east) * HOUR if by_day else 0 * HOUR
@@ -221,6 +220,8 @@ def _open_questions(
             f"Found no weather in {records[0].name}{' or the other files' * (len(records) > 1)}. "
             "Add a weather file, or name its columns with --column QUANTITY=NAME."
         )
+    if not sources.keys() & {*WEATHER, *HUMIDITY_PROXIES}:
+        raise InputError(f"The weather has only {listing(sources)}. Add the files with the rest.")
     asked = [item for item in records if "rain" in item.questions and weather.RAIN not in sources]
     return [f"Warning: the run has no rain, since {x.questions['rain']}" for x in asked[:1]]
 

@@ -41,6 +41,5 @@ def binned(series: pd.Series, grid: pd.DatetimeIndex, step: pd.Timedelta, total:
     values = np.bincount(target, series.to_numpy(float)[source] * weights, len(grid))
     coverage = covered / length
     # A sliver from the neighbouring interval is not an observation of this step.
-    return Binned(
-        np.where(total | (coverage > 0.01), np.where(covered > 0, values, np.nan), np.nan), coverage
-    )
+    observed = covered > 0 if total else coverage > 0.01
+    return Binned(np.where(observed, values, np.nan), coverage)
