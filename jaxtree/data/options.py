@@ -16,9 +16,9 @@ import numpy as np
 import pandas as pd
 
 from jaxtree.data.parse import units
+from jaxtree.data.parse.vocabulary import VOCABULARY
 from jaxtree.data.quantities import BY_COLUMN, QUANTITIES
 from jaxtree.data.record import SOIL_TEXTURES, Site, Stamp, TreeSize, overlay
-from jaxtree.data.vocabulary import VOCABULARY
 from jaxtree.errors import InputError, unknown
 
 _CHOICES = {

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from jaxtree.data.parse import units
+from jaxtree.data.parse.vocabulary import VOCABULARY
 from jaxtree.data.record import Basis, SensorKind
-from jaxtree.data.vocabulary import VOCABULARY
 from jaxtree.physics import constants
 from jaxtree.variables import DRIVERS
 
@@ -63,8 +63,8 @@ def _frozen(value: Any) -> Any:
     if isinstance(value, list):
         return tuple(map(_frozen, value))
     if isinstance(value, dict):
-        factor = value.get("factor", 1.0)
-        return Form(**value | {"factor": getattr(constants, str(factor), factor)})
+        form = Form(**value)
+        return replace(form, factor=getattr(constants, str(form.factor), form.factor))
     return value.format(**VOCABULARY["patterns"]) if isinstance(value, str) else value
 
 

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 from jaxtree.data.columns.meanings import matching
 from jaxtree.data.options import SIZING, Options, Settings, names_file
+from jaxtree.data.parse.vocabulary import VOCABULARY
 from jaxtree.data.quantities import QUANTITIES
 from jaxtree.data.record import Record
-from jaxtree.data.vocabulary import VOCABULARY
 from jaxtree.data.wording import listing
 from jaxtree.errors import unknown
 

@@ -8,9 +8,9 @@ import pandas as pd
 from jaxtree.data.columns.names import Meaning
 from jaxtree.data.daylight import solar_hours, top_of_atmosphere
 from jaxtree.data.intervals import DAY, at_starts, own_step
+from jaxtree.data.parse.vocabulary import VOCABULARY
 from jaxtree.data.quantities import BY_COLUMN, Quantity
 from jaxtree.data.record import Sensor, Site, Stamp
-from jaxtree.data.vocabulary import VOCABULARY
 from jaxtree.data.wording import counted, listing
 from jaxtree.physics.constants import PAR_PER_SHORTWAVE
 

@@ -21,8 +21,8 @@ from jaxtree.data.parse.dates import (
 )
 from jaxtree.data.parse.numbers import TEXT, is_missing, loose_numbers
 from jaxtree.data.parse.sheet import NoTable, Sheet
+from jaxtree.data.parse.vocabulary import VOCABULARY
 from jaxtree.data.record import Stamp
-from jaxtree.data.vocabulary import VOCABULARY
 from jaxtree.data.wording import listing
 from jaxtree.errors import InputError
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from jaxtree.data.columns.names import CLEAN, DECLARED, Meaning, meaning_as, meaning_of, words_of
 from jaxtree.data.parse.numbers import number_in
+from jaxtree.data.parse.vocabulary import WORDS
 from jaxtree.data.quantities import BY_CF_NAME, EXTREMES, QUANTITIES
-from jaxtree.data.vocabulary import WORDS
 
 _METHOD = re.compile(r"time: (?:\w+: )*(\w+)")
 _HEIGHT = re.compile(r"(?i)\b(\d+) ?-?(?:m|metres?|meters?)\b(?!/| s-1)")

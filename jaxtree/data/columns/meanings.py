@@ -22,7 +22,7 @@ from jaxtree.data.formats.declaration import Format
 from jaxtree.data.options import Options
 from jaxtree.data.parse import units
 from jaxtree.data.parse.sheet import Sheet
-from jaxtree.data.quantities import QUANTITIES
+from jaxtree.data.quantities import EXTREMES, QUANTITIES
 from jaxtree.errors import InputError
 
 _EASTWARD = re.compile(
@@ -147,10 +147,12 @@ def _family(meaning: Meaning) -> str | None:
 
 
 def _own_meaning(sheet: Sheet, kind: Format, header: str) -> Meaning | None:
-    if column := sheet.declared.get(header):
-        known = {"quantity": QUANTITIES[column.quantity], "rank": DECLARED + column.rank}
-        return Meaning(header, **column._asdict() | known)
-    if kind.others == "never" or header.endswith(AS_GIVEN):
+    column = sheet.declared.get(header)
+    if not column and (kind.others == "never" or header.endswith(AS_GIVEN)):
         return None
     meaning = described(header, sheet.unit_of(header), sheet.attributes.get(header, {}))
+    # A format's name for the mean stays on an extreme that was worked out from it.
+    if column and not (meaning and meaning.quantity.name in EXTREMES and sheet.attributes):
+        declared = Meaning(header, **column._asdict())
+        return replace(declared, quantity=QUANTITIES[column.quantity], rank=DECLARED + column.rank)
     return meaning if meaning and (meaning.unit or kind.others == "always") else None

@@ -11,6 +11,7 @@ from jaxtree.data.columns.evidence import contradiction, evident_unit, unit_in_c
 from jaxtree.data.columns.names import CHOSEN, CLEAN, NAMED, Meaning
 from jaxtree.data.intervals import is_daily, own_step, seconds_of, widths
 from jaxtree.data.parse import units
+from jaxtree.data.parse.vocabulary import VOCABULARY
 from jaxtree.data.quantities import (
     DAILY,
     EXTREMES,
@@ -20,7 +21,6 @@ from jaxtree.data.quantities import (
     form_for,
 )
 from jaxtree.data.record import Stamp
-from jaxtree.data.vocabulary import VOCABULARY
 from jaxtree.data.wording import duration, listing
 from jaxtree.physics import air
 
@@ -225,7 +225,7 @@ def _converted(
     height = meaning.position or 2
     if quantity.name == "wind" and 2 < height <= _TALLEST_MAST:
         values = air.wind_at_2_m(values, height)
-        assumed.append(f"{meaning.header} is at {height:g} m, and was brought to 2 m (FAO-56)")
+        assumed.append(f"wind is at {height:g} m, and was brought to 2 m (FAO-56, eq. 47)")
     if form.interval_power or quantity.unit != "mm" or low != 0 or meaning.rank == CLEAN:
         return values
     if window := _window(meaning.header):

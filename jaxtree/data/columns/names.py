@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass, replace
 
 from jaxtree.data.parse import units
+from jaxtree.data.parse.vocabulary import WORDS
 from jaxtree.data.quantities import BY_COLUMN, CLEAN_NAME, QUANTITIES, Quantity, form_for
-from jaxtree.data.vocabulary import WORDS
 
 # Lower ranks win where several columns could hold the same quantity.
 CHOSEN, CLEAN, DECLARED, NAMED, VAGUE = 0, 10, 11, 20, 30

@@ -10,9 +10,9 @@ import pandas as pd
 
 from jaxtree.data.columns.names import PERIODS, Meaning, in_period, meaning_of
 from jaxtree.data.columns.zones import printed_times
+from jaxtree.data.parse.vocabulary import WORDS
 from jaxtree.data.quantities import QUANTITIES, form_for
 from jaxtree.data.record import Site
-from jaxtree.data.vocabulary import WORDS
 from jaxtree.physics import sun
 
 #: The column in which a clean table says which of its leaf potentials are predawn or midday.

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from jaxtree.data.columns.names import CLEAN, Meaning, words_of
-from jaxtree.data.vocabulary import WORDS
+from jaxtree.data.parse.vocabulary import WORDS
 from jaxtree.data.wording import counted
 
 _LEAST_ROWS = 12  # for zeros to be no chance

@@ -63,9 +63,7 @@ def side_by_side(
         named = [replace(item, label=names[0]) for item in meanings if item.header in on_trees]
         return table, others + named
     if len(names) * table.size > _MOST_CELLS:
-        raise InputError(
-            f"{tree_column} names {len(names)} trees, too many for one file. Split it."
-        )
+        raise InputError(f"{tree_column} names too many trees ({len(names)}). Split the file.")
     table = table.drop(columns=tree_column)
     varying = table.groupby(level=0).nunique().max() > 1
     split = [header for header in table.columns if header in on_trees or varying[header]]

@@ -18,8 +18,8 @@ from jaxtree.data.options import Options
 from jaxtree.data.parse.facts import stated_site
 from jaxtree.data.parse.sheet import Column, Heading, HeadingFinder, Sheet
 from jaxtree.data.parse.sources import File
+from jaxtree.data.parse.vocabulary import packaged
 from jaxtree.data.record import Stamp, overlay
-from jaxtree.data.vocabulary import packaged
 from jaxtree.data.wording import listing
 from jaxtree.errors import InputError, unknown, warn
 

@@ -8,8 +8,8 @@ from jaxtree.data.formats.calendars import put_times, typical_year
 from jaxtree.data.parse.numbers import looks_numeric, number_in
 from jaxtree.data.parse.sheet import Column, Heading, Sheet
 from jaxtree.data.parse.sources import File
+from jaxtree.data.parse.vocabulary import VOCABULARY
 from jaxtree.data.record import Site
-from jaxtree.data.vocabulary import VOCABULARY
 
 _FIELDS = {int(place): field for place, field in VOCABULARY["epw"].items()}
 _TIME = ("year", "month", "day", "hour", "minute")

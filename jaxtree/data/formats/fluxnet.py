@@ -11,10 +11,10 @@ from jaxtree.data.parse.numbers import number_in
 from jaxtree.data.parse.sheet import Column, Sheet
 from jaxtree.data.parse.sources import File
 from jaxtree.data.parse.text import text_cells
+from jaxtree.data.parse.vocabulary import VOCABULARY
 from jaxtree.data.parse.workbooks import open_workbook
 from jaxtree.data.quantities import QUANTITIES
 from jaxtree.data.record import Site
-from jaxtree.data.vocabulary import VOCABULARY
 
 _FLUX_VARIABLES = VOCABULARY["fluxnet"]
 # The publisher's consolidated series comes first, and bare reanalysis last.

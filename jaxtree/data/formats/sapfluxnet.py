@@ -13,9 +13,9 @@ from jaxtree.data.parse.numbers import is_missing, loose_numbers
 from jaxtree.data.parse.sheet import Column, Sheet
 from jaxtree.data.parse.sources import File
 from jaxtree.data.parse.text import text_cells, text_sheet
+from jaxtree.data.parse.vocabulary import VOCABULARY
 from jaxtree.data.quantities import QUANTITIES, form_for
 from jaxtree.data.record import SOIL_TEXTURES, Site, TreeSize
-from jaxtree.data.vocabulary import VOCABULARY
 from jaxtree.data.wording import listing
 from jaxtree.errors import InputError, unknown
 

@@ -150,9 +150,8 @@ def _stamp_within_bounds(dataset: "xr.Dataset", time: "xr.DataArray") -> Stamp |
 def _facts(dataset: "xr.Dataset") -> tuple[Site, dict[str, TreeSize]]:
     if FACTS_ATTRIBUTE in dataset.attrs:
         facts = json.loads(dataset.attrs[FACTS_ATTRIBUTE])
-        return Site(**facts["site"]), {
-            key: TreeSize(**size) for key, size in facts["trees"].items()
-        }
+        trees = {key: TreeSize(**size) for key, size in facts["trees"].items()}
+        return Site(**facts["site"]), trees
     scalars = {key: item.values for key, item in dataset.variables.items() if item.ndim == 0}
     site: dict[str, Any] = {
         fact: round(float(value), 5)

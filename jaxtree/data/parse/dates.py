@@ -9,7 +9,7 @@ import dateutil.parser
 import numpy as np
 import pandas as pd
 
-from jaxtree.data.vocabulary import VOCABULARY
+from jaxtree.data.parse.vocabulary import VOCABULARY
 from jaxtree.errors import InputError
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}

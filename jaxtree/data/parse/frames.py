@@ -47,9 +47,8 @@ def from_frame(frame: pd.DataFrame, name: str) -> Sheet:
             column, sheet.stamp = column.dt.start_time, "start"
         elif column.dtype.kind == "m":
             column = column / pd.Timedelta(hours=1)
-            headers[number] = (
-                "hours" if number == 0 or headers[number] == "time" else headers[number]
-            )
+            if number == 0 or headers[number] == "time":
+                headers[number] = "hours"
         if column.dtype.kind == "M":
             sheet.cells.append(column.to_numpy())
         elif column.dtype.kind in "fiub":

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxtree.data.vocabulary import VOCABULARY
+from jaxtree.data.parse.vocabulary import VOCABULARY
 
 TEXT = np.dtypes.StringDType()
 

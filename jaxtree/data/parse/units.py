@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 import pint
 
-from jaxtree.data.vocabulary import VOCABULARY
+from jaxtree.data.parse.vocabulary import VOCABULARY
 
 # Loggers ignore case and run symbols together ("umolm-2s-1"), so pint's own parser would take
 # "ms-1" for a rate per millisecond and "C" for coulombs.

@@ -68,9 +68,8 @@ def _vapour(specific: pd.Series, sources: Sources, site: Site) -> pd.Series:
     if PRESSURE not in sources:
         return vapour_pressure(specific, pressure_at(site.elevation or 0.0))
     pressure = end_to_end(sources[PRESSURE])
-    return vapour_pressure(
-        specific, np.interp(*map(seconds_of, (specific.index, pressure.index)), pressure)
-    )
+    at, known = seconds_of(specific.index), seconds_of(pressure.index)
+    return vapour_pressure(specific, np.interp(at, known, pressure))
 
 
 def apparent_latitude(sources: Sources) -> float | None:

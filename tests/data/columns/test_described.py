@@ -17,7 +17,7 @@ def dataset(name, values, times=DAYS, **attributes):
     return xr.Dataset({name: ("time", values, attributes)}, {"time": times})
 
 
-@pytest.mark.parametrize("name", ["var1", "tas", "temperature"])
+@pytest.mark.parametrize("name", ["var1", "tas", "t2m"])
 @pytest.mark.parametrize("end", ["min", "max"])
 @pytest.mark.parametrize(
     "statement",

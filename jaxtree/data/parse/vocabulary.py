@@ -6,8 +6,8 @@ from typing import Any
 
 
 def packaged(name: str) -> dict[str, Any]:
-    """The contents of a TOML file in this package."""
-    return tomllib.loads((importlib.resources.files(__package__) / name).read_text("utf-8"))
+    """The contents of a TOML file in `jaxtree.data`."""
+    return tomllib.loads((importlib.resources.files("jaxtree.data") / name).read_text("utf-8"))
 
 
 VOCABULARY = packaged("vocabulary.toml")
