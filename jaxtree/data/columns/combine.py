@@ -145,9 +145,7 @@ def merge(records: Sequence[Record], name: str) -> Record:
             drivers.setdefault(mean.column, ((low + high) / 2).dropna())
     index = end_to_end([*stamps, *drivers.values(), *(item.values for item in sensors)]).index
     headers = distinct(header for header, _ in columns)
-    rest = pd.DataFrame(
-        {key: series for key, (_, series) in zip(headers, columns, strict=True)}, index
-    )
+    rest = pd.DataFrame(dict(zip(headers, (series for _, series in columns), strict=True)), index)
     if any(record.stamp != "start" for record in records):
         notes.append("Times were moved to the starts of their intervals.")
     return Record(

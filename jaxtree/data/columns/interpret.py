@@ -43,7 +43,9 @@ def interpret(sheet: Sheet, kind: Format, options: Options) -> Record:
     skipped = {*clock.columns, INSTANT_COLUMN, *([STAMP_COLUMN] if declared else [])}
     headers = [header for header in sheet.headers if header not in skipped]
     meanings = meanings_of(sheet, headers, chosen, kind, options)
-    table, notes = typed_columns(sheet, headers, {item.header for item in meanings}, options)
+    potentials = {name for name in headers if periods.as_leaf(name, sheet.unit_of(name))}
+    measured = potentials | {item.header for item in meanings}
+    table, notes = typed_columns(sheet, headers, measured, options)
     if not table.select_dtypes("number").count().any() and (meanings or not table.count().any()):
         hint = "Check the export, and of a grid that the point is on land."
         hint = notes[0].removeprefix("Warning: ") if notes else hint
@@ -110,7 +112,9 @@ def _with_potentials(
     """Tell water potentials apart by the columns that name organs and periods, or ask."""
     marks, organs = periods.period_column(table), periods.organ_column(table)
     marked = marks is not None or organs is not None
-    unnamed = screening.without_counts(table, periods.unnamed_potentials(table, unread, marked))
+    numeric = (name for name in unread if table[name].dtype.kind == "f" and table[name].count())
+    found = (periods.as_leaf(name, unread[name], marked) for name in numeric)
+    unnamed = screening.without_counts(table, [*filter(None, found)])
     if any(item.rank == CLEAN and "psi" in item.quantity.name for item in meanings):
         unnamed = []  # a clean table keeps the originals beside its sensors
     if unnamed and not marked:

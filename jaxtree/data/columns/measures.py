@@ -298,9 +298,5 @@ def _with_basis(
         if basis is None:
             basis = "sapwood"
             assumed.append("sap flux is per sapwood area (--sap-basis)")
-    return {
-        replace(meaning, quantity=QUANTITIES[f"{basis}_flux"])
-        if meaning in fluxes
-        else meaning: series
-        for meaning, series in columns.items()
-    }
+    named = {item: replace(item, quantity=QUANTITIES[f"{basis}_flux"]) for item in fluxes}
+    return {named.get(meaning, meaning): series for meaning, series in columns.items()}

@@ -56,9 +56,7 @@ class Meaning:
 def meaning_of(header: str, stated: str = "") -> Meaning | None:
     """The best reading of a header and of the `stated` entry of a units row."""
     if clean := CLEAN_NAME.fullmatch(header):
-        quantity = next(
-            item for name, item in BY_COLUMN.items() if name.lower() == clean[1].lower()
-        )
+        quantity = next(BY_COLUMN[name] for name in BY_COLUMN if name.lower() == clean[1].lower())
         position = float(clean[3]) if clean[3] else None
         unit = stated if _is_unit(stated) else quantity.unit
         return Meaning(header, quantity, unit, clean[2] or "", position, CLEAN)
@@ -72,9 +70,8 @@ def meaning_of(header: str, stated: str = "") -> Meaning | None:
 def in_period(meaning: Meaning, period: str) -> Meaning:
     """A water potential as measured before dawn or at midday."""
     leaf = meaning.quantity.name == "psi_leaf"
-    return replace(
-        meaning, quantity=QUANTITIES[f"psi_{period}"] if leaf else meaning.quantity, period=period
-    )
+    quantity = QUANTITIES[f"psi_{period}"] if leaf else meaning.quantity
+    return replace(meaning, quantity=quantity, period=period)
 
 
 def _extreme(header: str, stated: str) -> Meaning | None:

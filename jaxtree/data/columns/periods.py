@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtree.data.columns.names import PERIODS, Meaning, in_period, meaning_of
+from jaxtree.data.columns.trees import plain_text
 from jaxtree.data.columns.zones import printed_times
 from jaxtree.data.parse.vocabulary import WORDS
 from jaxtree.data.quantities import QUANTITIES, form_for
@@ -45,30 +46,24 @@ def organ_column(table: pd.DataFrame) -> pd.Series | None:
     """The quantity of each row's potential, if a column names organs."""
     kinds = {word: name for name in ("psi_leaf", "psi_stem") for word in WORDS[name]}
     for _, column in table.select_dtypes(exclude=["number", "datetime"]).items():
-        named = {word: kinds.get(word.lower()) for word in column.dropna().unique()[:50]}
+        named = {word: kinds.get(plain_text(word)) for word in column.dropna().unique()[:50]}
         if any(named.values()) and 2 * (organs := column.map(named)).count() >= column.count():
             return organs
     return None
 
 
-def unnamed_potentials(
-    table: pd.DataFrame, units: Mapping[str, str], marked: bool
-) -> list[Meaning]:
-    """Among the columns in `units`, the water potentials that name no organ, each as a leaf's.
+def as_leaf(header: str, unit: str, marked: bool = False) -> Meaning | None:
+    """A water potential that names no organ, as a leaf's.
 
     If the rows are `marked` with a period or an organ, a unit alone will do for a name.
     """
-    found = []
-    for name in (name for name in units if table[name].dtype.kind == "f" and table[name].count()):
-        meaning = meaning_of(_POTENTIAL.sub("leaf ", name, 1), units[name])
-        meaning = meaning or (meaning_of(f"predawn {name}", units[name]) if marked else None)
-        if meaning and meaning.quantity.name in ("psi_leaf", "psi_predawn"):
-            fitting = (
-                form_for(meaning.quantity, meaning.unit) if meaning.unit else not meaning.label
-            )
-            leaf = replace(meaning, header=name, quantity=QUANTITIES["psi_leaf"], period="")
-            found += [leaf] if marked or fitting else []
-    return found
+    meaning = meaning_of(_POTENTIAL.sub("leaf ", header, 1), unit)
+    meaning = meaning or (meaning_of(f"predawn {header}", unit) if marked else None)
+    if not meaning or meaning.quantity.name not in ("psi_leaf", "psi_predawn"):
+        return None
+    fitting = form_for(meaning.quantity, meaning.unit) if meaning.unit else not meaning.label
+    leaf = replace(meaning, header=header, quantity=QUANTITIES["psi_leaf"], period="")
+    return leaf if marked or fitting else None
 
 
 def split_by_organ(

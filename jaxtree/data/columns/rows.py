@@ -109,7 +109,6 @@ def one_row_each(
         )
     if (alike := repeated & ~differs).any():
         averaged = f", averaging {listing(replicated)}" if replicated else ""
-        notes.append(
-            f"Merged {counted(alike.sum(), 'repeated stamp')} ({sheet.where(alike)}){averaged}."
-        )
+        stamps = counted(alike.sum(), "repeated stamp")
+        notes.append(f"Merged {stamps} ({sheet.where(alike)}){averaged}.")
     return merged, notes

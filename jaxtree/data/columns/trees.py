@@ -33,14 +33,17 @@ def find_tree_column(table: pd.DataFrame, named: list[str], meanings: list[Meani
     return None
 
 
+def plain_text(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold().strip(" .")
+
+
 def tree_ids(column: pd.Series) -> tuple[pd.Series, list[str]]:
     """The ids as text, with a warning about any that are missing or look like slips of the pen."""
     ids = column.map(lambda tree: f"{tree:.15g}" if isinstance(tree, float) else str(tree))
     ids = ids.where(column.notna().to_numpy(), "unknown")
     spellings: dict[str, list[str]] = {}
     for name in ids.unique():
-        plain = unicodedata.normalize("NFKC", name).casefold().strip(" .")
-        spellings.setdefault(plain, []).append(name)
+        spellings.setdefault(plain_text(name), []).append(name)
     alike = [" and ".join(names) for names in spellings.values() if len(names) > 1]
     notes = [f"Warning: {listing(alike, 3)} were taken for different trees."] if alike else []
     if missing := int(column.isna().sum()):

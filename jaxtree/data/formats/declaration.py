@@ -7,6 +7,7 @@ import functools
 import importlib
 import importlib.metadata
 import re
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -124,10 +125,9 @@ def _one_station(sheet: Sheet, headers: list[str], options: Options) -> None:
         return
     cells = zip(*(sheet[header].tolist() for header in headers), strict=True)
     codes = np.array(["_".join(str(cell).removesuffix(".0") for cell in row) for row in cells])
-    # A repeated header is no station.
-    stations = [
-        code for code in dict.fromkeys(codes.tolist()) if code not in ("", "_".join(headers))
-    ]
+    # Neither a repeated header nor a line of totals is a station.
+    rows = Counter(code for code in codes.tolist() if code not in ("", "_".join(headers)))
+    stations = [code for code in rows if rows[code] > 1] or [*rows]
     if len(stations) > 1 and options.site is None:
         raise InputError(
             f"{sheet.name} holds {len(stations)} stations ({listing(stations)}). Give --site CODE."

@@ -159,6 +159,18 @@ def test_a_file_of_several_stations_asks_for_one(write):
     assert (len(record.table), record.site.latitude, record.site.elevation) == (48, 45.5, 600)
 
 
+def test_a_line_of_totals_is_no_second_station(write):
+    lines = (FILES / "ghcn_cdo_standard.csv").read_text("utf-8").splitlines()
+    assert read(write(*lines, "Total,,,,4.0,,,")).table[RAIN].sum() == pytest.approx(101.6)
+
+
+def test_slips_of_the_pen_do_not_cost_the_other_potentials(write):
+    text = (FILES / "psinet_no_period.csv").read_text("utf-8")
+    record = read(write(text.replace("leaf", "Leaf.", 1).replace("-1.9", "about -1.9", 1)))
+    assert [item.values.count() for item in record.sensors] == [5, 6]
+    assert any("about -1.9" in note for note in record.notes)
+
+
 def test_snow_counts_as_rain(write):
     path = write("DATE;PRENEI_Q;PRELIQ_Q", "20230101;1.5;2.0", "20230102;3.0;0.0")
     assert list(read(path).table[RAIN]) == [3.5, 3.0]
