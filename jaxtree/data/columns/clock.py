@@ -12,6 +12,8 @@ from jaxtree.data.options import Options
 from jaxtree.data.parse.dates import (
     Times,
     clock_zone,
+    date_seconds,
+    from_seconds,
     looks_dated,
     month_number,
     parse_times,
@@ -19,6 +21,7 @@ from jaxtree.data.parse.dates import (
 )
 from jaxtree.data.parse.numbers import TEXT, is_missing, loose_numbers
 from jaxtree.data.parse.sheet import NoTable, Sheet
+from jaxtree.data.parse.vocabulary import VOCABULARY
 from jaxtree.data.record import Stamp
 from jaxtree.data.wording import listing
 from jaxtree.errors import InputError
@@ -32,26 +35,7 @@ _STAMP_NAMES: tuple[tuple[str, Stamp | None], ...] = (
     (f"{_STAMP}|day", None),
     (f"{_STAMP}end|end{_STAMP}?", "end"),
 )
-_STAMP_WORDS: dict[Stamp, set[str]] = {
-    "start": {"start", "starting", "begin", "beginning"},
-    "middle": {"middle", "mid", "midpoint"},
-    "end": {"end", "ending"},
-}
-# Each part's names, plainest first, and its largest value.
-_PARTS = {
-    "year": ("year yr yyyy jahr yy y", 2200),
-    "month": ("month mon mo monat mm m", 12),
-    "doy": ("doy dayofyear jday julianday julian yday jd", 367),
-    "day": ("day dayofmonth dom dd dy tag d", 367),
-    "clock": (
-        "time timeofday clock hhmm hourminute hourmin hrmin hhmmss uhrzeit zeit tod localtime "
-        "starttime timestart endtime timeend",
-        240000,
-    ),
-    "hour": ("hour hours hr hh stunde hourbeginning hourending h", 2400),
-    "minute": ("minute minutes min mi mn mm m", 59),
-    "second": ("second seconds sec ss s", 60),
-}
+_PARTS = VOCABULARY["time_parts"]
 _ELAPSED = ("hours", "elapsedhours", "timeh", "timehours")
 _SPREADSHEET_EPOCH = 25569  # 1970 in days since a spreadsheet's day zero
 _SERIALS = {"days": (25569, 60000), "seconds": (3e8, 1.9e9), "milliseconds": (3e11, 1.9e12)}
@@ -85,8 +69,7 @@ def read_clock(sheet: Sheet, options: Options, named: Sequence[str]) -> Clock:
     times, used = _with_half_days(sheet, _with_clock_offsets(sheet, times, used), used)
     stamp = stamp or _stamp_in(used)
     stated = sheet.zone or stated_zone(sheet, used, options.timezone)
-    # Whole seconds: spreadsheets and decimal hours leave noise below that.
-    printed = pd.to_datetime(np.round(times.seconds), unit="s").as_unit("us")
+    printed = from_seconds(times.seconds)
     if times.offsets is not None:
         lacking = np.isnan(times.offsets) & ~printed.isna()
         if lacking.any():
@@ -94,8 +77,9 @@ def read_clock(sheet: Sheet, options: Options, named: Sequence[str]) -> Clock:
                 f"{sheet.name}: most times state a zone, but not on {sheet.where(lacking)}. "
                 "Write them all alike."
             )
-        index = (printed - pd.to_timedelta(times.offsets, unit="s")).tz_localize("UTC")
-        stated = "UTC"
+        index = from_seconds(times.seconds - times.offsets).tz_localize("UTC")
+        east, *others = np.unique(times.offsets[np.isfinite(times.offsets)]) / 3600
+        stated = f"UTC{east:+g}" if 0 < abs(east) <= 14 and not others else "UTC"
     elif stated := stated or options.timezone:
         index = localized(sheet, printed, stated)
         options.used.update(["timezone"] if stated == options.timezone else [])
@@ -157,12 +141,12 @@ def _find_stamps(
             cells = sheet[header]
             if re.fullmatch(pattern, key) and (_is_dated(cells) or _serial_unit(cells)):
                 return header, stamp
-    has_year = any(key in _PARTS["year"][0].split() for key in keys.values())
+    has_year = any(key in _PARTS["year"]["names"] for key in keys.values())
     for header, key in keys.items():
         cells = sheet[header]
         if cells.dtype.kind != "M" and np.isfinite(loose_numbers(_sample(cells))).any():
             # A serial number can look like 20240501, so numbers need a name that says "time".
-            if not (forced or re.search("time|date|datum|epoch", key)) or has_year:
+            if not (forced or re.search("time|date|datum|epoch|(yy|aa|jj)mm", key)) or has_year:
                 continue
             if _serial_unit(cells):
                 return header, None
@@ -173,11 +157,12 @@ def _find_stamps(
 
 def _find_parts(sheet: Sheet, keys: dict[str, str]) -> dict[str, str]:
     parts: dict[str, str] = {}
-    for part, (names, largest) in _PARTS.items():
+    for part, entry in _PARTS.items():
+        names, largest = entry["names"], entry["largest"]
         needs = {"minute": "hour", "second": "minute"}.get(part)
         if needs and needs not in parts:
             continue
-        matches = [header for name in names.split() for header in keys if keys[header] == name]
+        matches = [header for name in names for header in keys if keys[header] == name]
         for header in matches:
             cells = _sample(sheet[header])
             if header in parts.values() or cells.dtype.kind == "M" or not len(cells):
@@ -206,9 +191,8 @@ def _from_stamps(
         values = loose_numbers(cells) / (1000 if unit == "milliseconds" else 1)
         values[(values <= 0) | (values > (1e5 if unit == "days" else 7e9))] = np.nan
         if unit == "days":
-            times = Times(
-                (values - _SPREADSHEET_EPOCH) * 86400, None, f"{column} counts spreadsheet days"
-            )
+            seconds = (values - _SPREADSHEET_EPOCH) * 86400
+            times = Times(seconds, None, f"{column} counts spreadsheet days")
         else:
             times = Times(values, np.zeros(len(values)), f"{column} counts Unix {unit}")
     else:
@@ -275,24 +259,16 @@ def _clock_seconds(sheet: Sheet, parts: dict[str, str]) -> tuple[np.ndarray, lis
 def _from_parts(sheet: Sheet, parts: dict[str, str]) -> tuple[Times, list[str]]:
     year = loose_numbers(sheet[parts["year"]])
     year = np.where(year < 100, year + np.where(year < 69, 2000, 1900), year)
-    year[(year < 1800) | (year > 2200)] = np.nan
     if "month" in parts and "day" in parts:
         used = [parts["year"], parts["month"], parts["day"]]
-        month, day, days = (
-            _months(sheet[used[1]]),
-            loose_numbers(sheet[used[2]]),
-            np.zeros(len(year)),
-        )
+        month, day = _months(sheet[used[1]]), loose_numbers(sheet[used[2]])
+        days = np.zeros(len(year))
     else:
         used = [parts["year"], parts.get("doy") or parts["day"]]
         month = day = np.ones(len(year))
         days = loose_numbers(sheet[used[1]]) - 1
         days[(days < 0) | (days >= 367)] = np.nan
-    valid = np.isfinite(year) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
-    fields = pd.DataFrame({"year": year, "month": month, "day": day})[valid].astype(int)
-    seconds = np.full(len(year), np.nan)
-    dates = pd.to_datetime(fields, errors="coerce")
-    seconds[valid] = (dates - pd.Timestamp(0)) / pd.Timedelta(seconds=1)
+    seconds = date_seconds(year, month, day)
     if "clock" in parts or "hour" in parts:
         clock, more = _clock_seconds(sheet, parts)
         return Times(seconds + np.floor(days) * 86400 + clock), used + more
@@ -304,11 +280,10 @@ def _elapsed(sheet: Sheet, keys: dict[str, str]) -> Clock:
         if key in _ELAPSED or (key == "time" and sheet.unit_of(header) == "h"):
             hours = loose_numbers(sheet[header])
             hours[np.abs(hours) > 1e6] = np.nan
-            return Clock(
-                pd.to_timedelta(np.round(hours * 3.6e6), unit="ms").as_unit("us"), [header]
-            )
+            elapsed = pd.to_timedelta(np.round(hours * 3.6e6), unit="ms")
+            return Clock(elapsed.as_unit("us"), [header])
     raise NoTable(
-        f"{sheet.name} has no dates with a year, and no column of elapsed hours, among "
+        f"{sheet.name} has no dates with a year from 1800 to 2300, and no elapsed hours, among "
         f"{listing(keys, 8)}. Name the time with --column time=NAME."
     )
 
@@ -318,7 +293,7 @@ def _stamp_in(headers: Sequence[str]) -> Stamp | None:
     words = {
         word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", " ".join(headers))
     }
-    found = [stamp for stamp, names in _STAMP_WORDS.items() if words & names]
+    found = [stamp for stamp, names in VOCABULARY["stamps"].items() if words & {*names}]
     return found[0] if len(found) == 1 else None
 
 

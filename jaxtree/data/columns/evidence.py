@@ -7,43 +7,16 @@ import pandas as pd
 
 from jaxtree.data.intervals import is_daily
 from jaxtree.data.parse.units import readings
-from jaxtree.data.quantities import EXTREMES
+from jaxtree.data.quantities import EXTREMES, QUANTITIES
 from jaxtree.physics.air import saturation_pressure
-
-# For a column without a unit: the units that are possible, each with the range in which its
-# largest ordinary value must then lie. Where ranges overlap or leave a hole, the user is asked.
-_TEMPERATURES = (("°C", -70, 48), ("°F", 56, 135), ("K", 200, 335))
-_RANGES = {
-    "air_temperature": _TEMPERATURES,
-    "dew_point": (("°C", -70, 30), ("°F", 36, 95), ("K", 200, 315)),
-    "relative_humidity": (("fraction", 0, 1.1), ("%", 5, 110)),
-    "vpd": (("kPa", 0, 4), ("hPa", 9, 100), ("Pa", 150, 12000)),
-    "vapour_pressure": (("kPa", 0, 4), ("hPa", 6, 60), ("Pa", 100, 6000)),
-    "shortwave": (("W/m2", -50, 1500),),
-    "par": (("umol/m2/s", -100, 3300),),
-    "net_radiation": (("W/m2", -300, 1300),),
-    "wind": (("m/s", 0, 30),),
-    "rain": (("mm", 0, np.inf),),
-    "throughfall": (("mm", 0, np.inf),),
-    "pressure": (("inHg", 15, 33), ("kPa", 45, 110), ("hPa", 450, 1100), ("Pa", 45e3, 11e4)),
-    "soil_water": (("m3/m3", 0, 1), ("%", 1.5, 100)),
-    "sunshine": (("h", 0, 24),),
-    **dict.fromkeys(("psi_leaf", "psi_predawn", "psi_midday", "psi_stem"), (("MPa", 0, 4),)),
-}
-# A day's radiation comes as its sum or as its mean.
-_DAILY_RANGES = {
-    "shortwave": (("MJ/m2/day", 0, 45), ("W/m2", 45, 500)),
-    "par": (("mol/m2/day", 0, 80), ("umol/m2/s", 100, 1000)),
-    "net_radiation": (("MJ/m2/day", 0, 28), ("W/m2", 40, 350)),
-}
 
 
 def evident_unit(name: str, values: pd.Series, known: Mapping[str, pd.Series]) -> str | None:
     """The only unit in which `values` make sense as the quantity `name`, beside `known` others."""
     peak = (values.abs() if name.startswith("psi") else values).quantile(0.99)
-    daily = is_daily(values.index) and len(values) > 1 and name in _DAILY_RANGES
-    name = EXTREMES[name].name if name in EXTREMES else name
-    ranges = _DAILY_RANGES[name] if daily else _RANGES.get(name, ())
+    quantity = EXTREMES.get(name, QUANTITIES[name])
+    daily = is_daily(values.index) and len(values) > 1
+    name, ranges = quantity.name, (daily and quantity.daily_ranges) or quantity.ranges
     possible = [unit for unit, low, high in ranges if low <= peak <= high]
     if possible == ["K"] and values.quantile(0.1) < 200:
         return None  # tenths of a degree
@@ -54,6 +27,30 @@ def evident_unit(name: str, values: pd.Series, known: Mapping[str, pd.Series]) -
     elif name == "shortwave" and not daily and 0.05 < peak < 4.5 and values.median() < peak / 2:
         return None  # a daily course this faint is in kW/m² or MJ/m²
     return possible[0] if len(possible) == 1 else None
+
+
+def unit_in_company(
+    name: str, guess: str, values: pd.Series, stated: Mapping[str, str]
+) -> str | None:
+    """The `guess` for a column without a unit, or what the units of its file make of it.
+
+    `stated` has the unit of each of the other quantities, or nothing where that is in question.
+    """
+    heat = [readings(unit) for other, unit in stated.items() if other.startswith("air_temperature")]
+    if guess == "°C" and any("inch" in unit for unit in readings(stated.get("rain", ""))):
+        return None  # a cool spell in °F, as likely as not
+    if name in ("rain", "throughfall", "wind") and values.any():
+        if () in heat:
+            return None  # whoever writes temperatures in tenths does so throughout
+        if ("degF",) in heat and name == "wind":
+            return "mph"
+        if ("degF",) in heat:
+            # Gauges count inches in hundredths and millimetres in tenths.
+            hundredths = (np.round(values * 100) % 10).any()
+            return "inches" if hundredths and values.max() < 15 and values.mean() < 0.6 else None
+    # A day's langleys are as large as its mean in W/m², and half as much light.
+    langleys = name == "shortwave" and guess == "W/m2" and is_daily(values.index)
+    return None if langleys and ("degF",) in heat else guess
 
 
 def contradiction(

@@ -7,10 +7,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from jaxtree.data.columns.evidence import contradiction, evident_unit
+from jaxtree.data.columns.evidence import contradiction, evident_unit, unit_in_company
 from jaxtree.data.columns.names import CHOSEN, CLEAN, NAMED, Meaning
 from jaxtree.data.intervals import is_daily, own_step, seconds_of, widths
 from jaxtree.data.parse import units
+from jaxtree.data.parse.vocabulary import VOCABULARY
 from jaxtree.data.quantities import (
     DAILY,
     EXTREMES,
@@ -21,21 +22,9 @@ from jaxtree.data.quantities import (
 )
 from jaxtree.data.record import Stamp
 from jaxtree.data.wording import duration, listing
+from jaxtree.physics import air
 
-_NINES = (-99, -99.9, -99.99, 99.9, 99.99, 999, 999.9, 999.99, 6999, 7999, 9999, 9999.9, 99999)
-_EXAMPLES = {
-    "air_temperature": "degC, degF or K",
-    "relative_humidity": "% or fraction",
-    "vpd": "hPa or kPa",
-    "rain": "mm, in, mm/h, or '0.2 mm' for tips",
-    "soil_water": "% or m3/m3",
-    "sap_flow": "kg/h, cm3/h, g/m2/s, cm/h, ...",
-    "diameter": "mm or um",
-    "radius": "mm or um",
-    "soil_potential": "kPa, hPa or MPa",
-    **dict.fromkeys(("psi_leaf", "psi_predawn", "psi_midday", "psi_stem"), "MPa or bar"),
-    "shortwave": "W/m2, or MJ/m2 in each step",
-}
+_NINES = VOCABULARY["missing"]["nines"]
 _RATE = re.compile(r"(?i)rate|intensit")
 _COUNTS = {"one": 1, "three": 3, "five": 5, "six": 6, "ten": 10, "twelve": 12, "fifteen": 15}
 _WINDOW = re.compile(
@@ -43,6 +32,9 @@ _WINDOW = re.compile(
 )
 # Sap peaks at tens to hundreds of kg/m²/h in sapwood, and near or below 1 per leaf or ground area.
 _LEAST_SAPWOOD_PEAK = 5.0
+# Packed and regridded output falls below zero by less than this share of a quantity's range.
+_ROUNDING = 1e-5
+_TALLEST_MAST = 10.0  # m. A taller one stands over the forest, and measures the wind that it feels.
 
 
 class Question(Exception):
@@ -56,6 +48,7 @@ class Measures:
     values: dict[Meaning, pd.Series] = field(default_factory=dict)
     assumed: list[str] = field(default_factory=list)
     questions: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)  # by quantity; empty while in question
 
     def by_name(self) -> dict[str, pd.Series]:
         live = ((key, series) for key, series in self.values.items() if series.notna().any())
@@ -69,7 +62,11 @@ def measure(
     meanings = list(meanings)
     result, daily = Measures(), is_daily(table.index)
     present = {meaning.quantity.name for meaning in meanings}
-    for quantity in QUANTITIES.values():
+    result.units = {item.quantity.name: item.unit for item in meanings if item.unit}
+    # Temperatures come first, since they tell the most about the units of the rest.
+    for quantity in sorted(
+        QUANTITIES.values(), key=lambda item: "air_temperature" not in item.name
+    ):
         rivals = [meaning for meaning in meanings if meaning.quantity == quantity]
         if not daily and _is_spare(quantity, present, result):
             rivals = [meaning for meaning in rivals if meaning.rank <= CLEAN]
@@ -86,9 +83,19 @@ def measure(
             result.questions[quantity.name] = str(question)
         else:
             result.values.update(converted)
+            result.units[quantity.name] = next(iter(converted)).unit or ""
             result.assumed += assumed
     _add_means(result, keep_extremes=daily)
+    _add_vapour_pressure(result)
     return result
+
+
+def _add_vapour_pressure(measures: Measures) -> None:
+    known = measures.by_name()
+    if {"specific_humidity", "pressure"} <= known.keys() and "vapour_pressure" not in known:
+        instant = any(key.instant for key in measures.values if "specific" in key.quantity.name)
+        vapour = Meaning("specific humidity", QUANTITIES["vapour_pressure"], instant=instant)
+        measures.values[vapour] = air.vapour_pressure(known["specific_humidity"], known["pressure"])
 
 
 def _is_spare(quantity: Quantity, present: set[str], known: Measures) -> bool:
@@ -150,9 +157,13 @@ def _in_clean_units(
         # Minima in °F can pass for °C where the maxima cannot.
         maxima = quantity.name.replace("_min", "_max")
         guess = next((item.unit for item in known.values if item.quantity.name == maxima), None)
-        guess = guess or evident_unit(quantity.name, pooled, known.by_name())
-        if guess is None or (guess == "mm" and any(_RATE.search(item.header) for item in bare)):
+        guess = guess or evident_unit(quantity.name, pooled.round(6), known.by_name())
+        rate = guess == "mm" and any(_RATE.search(item.header) for item in bare)
+        if guess is None or rate:
+            known.units[quantity.name] = ""
             raise _unit_question(bare, "has no unit")
+        if (guess := unit_in_company(quantity.name, guess, pooled, known.units)) is None:
+            raise _unit_question(bare, "has no unit, and the file's other units leave it open")
         assumed.append(f"{listing((item.header for item in bare), 2)} in {guess} (--unit)")
     converted = {}
     for meaning, series in columns.items():
@@ -182,14 +193,12 @@ def _likely_unit(quantity: Quantity, values: pd.Series, known: Measures) -> str 
 
 def _unit_question(meanings: Iterable[Meaning], cause: str) -> Question:
     meanings = list(meanings)
-    name = meanings[0].quantity.name
-    examples = _EXAMPLES.get(
-        EXTREMES[name].name if name in EXTREMES else name, f"such as {meanings[0].quantity.unit}"
-    )
+    quantity = meanings[0].quantity
+    examples = quantity.examples or f"such as {quantity.unit}"
     headers = listing((meaning.header for meaning in meanings), 3)
     subject = headers if len(meanings) == 1 else f"each of {headers}"
     # A unit for a whole quantity does not reach the columns of a clean table.
-    key = meanings[0].header if meanings[0].rank == CLEAN else name
+    key = meanings[0].header if meanings[0].rank == CLEAN else quantity.name
     return Question(f"{subject} {cause}. Give --unit {key}=UNIT ({examples}).")
 
 
@@ -211,9 +220,15 @@ def _converted(
     values = values.mask(marks & (far | (values < low) | (values > high)))
     if form.interval_power:
         values *= widths(series.index, stamp) ** form.interval_power
-    elif quantity.unit != "mm" or low != 0 or meaning.rank == CLEAN:
-        pass
-    elif window := _window(meaning.header):
+    if low == 0:
+        values = values.mask(values.between(-_ROUNDING * high, 0), 0.0)
+    height = meaning.position or 2
+    if quantity.name == "wind" and 2 < height <= _TALLEST_MAST:
+        values = air.wind_at_2_m(values, height)
+        assumed.append(f"wind is at {height:g} m, and was brought to 2 m (FAO-56, eq. 47)")
+    if form.interval_power or quantity.unit != "mm" or low != 0 or meaning.rank == CLEAN:
+        return values
+    if window := _window(meaning.header):
         values = _unrolled(meaning.header, values, window, assumed)
     elif not CHOSEN < meaning.rank < NAMED and _accumulates(meaning, values):
         present = values.dropna()
@@ -283,9 +298,5 @@ def _with_basis(
         if basis is None:
             basis = "sapwood"
             assumed.append("sap flux is per sapwood area (--sap-basis)")
-    return {
-        replace(meaning, quantity=QUANTITIES[f"{basis}_flux"])
-        if meaning in fluxes
-        else meaning: series
-        for meaning, series in columns.items()
-    }
+    named = {item: replace(item, quantity=QUANTITIES[f"{basis}_flux"]) for item in fluxes}
+    return {named.get(meaning, meaning): series for meaning, series in columns.items()}

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, replace
 
 from jaxtree.data.parse import units
+from jaxtree.data.parse.vocabulary import WORDS
 from jaxtree.data.quantities import BY_COLUMN, CLEAN_NAME, QUANTITIES, Quantity, form_for
 
 # Lower ranks win where several columns could hold the same quantity.
@@ -34,23 +35,6 @@ _STATISTIC = re.compile(
     r"(?i)(?<![a-z])(avg|mean|average|ave|tot|total|sum|smp|s_wvt|wvt)(?![a-z])"
 )
 _WORD = re.compile(r"TM[xn]|[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
-# Words that make a column something about the quantity, and not the quantity itself.
-_ABOUT = re.compile(
-    "max|min|maximum|minimum|tmx|tmn|sd|std|stdev|stddev|err|error|sigma|var|qc|qf|flags?|quality"
-    "|uncert|uncertainty|unc|count|range|status|valid|invalid|duration|area|temp|temperature|ec"
-)
-# Words that make it other than the open air's weather.
-_NOT_WEATHER = re.compile(
-    "n|se|id|dir|direction|gust|out|outgoing|up|reflected|dif|diffuse|direct|pot|potential|toa|ext"
-    "|clear|lw|long|longwave|uv|raw|height|depth|soil|ground|water|leaf|stem|bark|sap|canopy"
-    "|surface|panel|logger|box|battery|internal|sonic|dew|wet|bulb|below|bc|under|ref|chill|star"
-    "|vapou?r|chamber|osmotic|sat|saturated|saturation|net|absorbed|refl|transmitted|inside"
-    "|indoor|enclosure"
-)
-_FILLERS = {
-    *("in", "incoming", "down", "above", "outside", "outdoor", "ambient"),
-    *("at", "ch", "den", "hourly", "daily", "f"),
-}
 
 
 @dataclass(frozen=True)
@@ -66,14 +50,13 @@ class Meaning:
     unit_given: bool = False  # by the user, so that it is not doubted
     period: str = ""  # of a water potential: one of PERIODS
     doubt: str = ""  # why its format leaves its unit open
+    instant: bool = False  # read at its stamp, whatever that marks for the other columns
 
 
 def meaning_of(header: str, stated: str = "") -> Meaning | None:
     """The best reading of a header and of the `stated` entry of a units row."""
     if clean := CLEAN_NAME.fullmatch(header):
-        quantity = next(
-            item for name, item in BY_COLUMN.items() if name.lower() == clean[1].lower()
-        )
+        quantity = next(BY_COLUMN[name] for name in BY_COLUMN if name.lower() == clean[1].lower())
         position = float(clean[3]) if clean[3] else None
         unit = stated if _is_unit(stated) else quantity.unit
         return Meaning(header, quantity, unit, clean[2] or "", position, CLEAN)
@@ -87,16 +70,20 @@ def meaning_of(header: str, stated: str = "") -> Meaning | None:
 def in_period(meaning: Meaning, period: str) -> Meaning:
     """A water potential as measured before dawn or at midday."""
     leaf = meaning.quantity.name == "psi_leaf"
-    return replace(
-        meaning, quantity=QUANTITIES[f"psi_{period}"] if leaf else meaning.quantity, period=period
-    )
+    quantity = QUANTITIES[f"psi_{period}"] if leaf else meaning.quantity
+    return replace(meaning, quantity=quantity, period=period)
 
 
 def _extreme(header: str, stated: str) -> Meaning | None:
     end = _EXTREME.search(header)
     mean = _by_name(_EXTREME.sub(" ", header, 1), stated) if end else None
-    extreme = QUANTITIES.get(f"{mean.quantity.name}_{end[1].lower()}") if end and mean else None
-    return replace(mean, quantity=extreme) if mean and extreme else None
+    if not end or not mean:
+        return None
+    which = end[1].lower()
+    if mean.quantity.name == "relative_humidity" and words_of(mean.label) & {"t", "temp"}:
+        which = {"min": "max", "max": "min"}[which]  # the air is driest when it is warmest
+    extreme = QUANTITIES.get(f"{mean.quantity.name}_{which}")
+    return replace(mean, quantity=extreme) if extreme else None
 
 
 def _of_period(header: str, stated: str) -> Meaning | None:
@@ -139,7 +126,7 @@ def meaning_as(header: str, stated: str, quantity: Quantity) -> Meaning:
     if own and (own.quantity == quantity or own.quantity.kind == quantity.kind is not None):
         return replace(own, quantity=quantity, rank=CHOSEN)
     name, position = _without_position(header.removesuffix(AS_GIVEN))
-    unit, label = _unit_and_label(name, stated, quantity)
+    unit, label = _unit_and_label(re.sub(r"(?i)water[\W_]*potential", " ", name), stated, quantity)
     return Meaning(header, quantity, unit, label, position, CHOSEN)
 
 
@@ -147,7 +134,7 @@ def _is_unit(text: str) -> bool:
     return bool(units.readings(text) or _RAW_UNIT.fullmatch(text))
 
 
-def _words(text: str) -> set[str]:
+def words_of(text: str) -> set[str]:
     return {word.lower() for word in _WORD.findall(_STATISTIC.sub(" ", text))}
 
 
@@ -157,7 +144,7 @@ def _longest(pattern: str, name: str, anchored: bool) -> re.Match[str] | None:
     spaced = pattern.replace(" ", r"[\W_]*")
     matches = re.finditer(rf"{_EDGE}(?i:{spaced}){_EDGE}", name)
     if anchored:
-        matches = (item for item in matches if _words(name[: item.start()]) <= _FILLERS)
+        matches = (item for item in matches if words_of(name[: item.start()]) <= WORDS["fillers"])
     return max(matches, key=lambda match: len(match[0]), default=None)
 
 
@@ -204,21 +191,16 @@ def _trailing_unit(rest: str, quantity: Quantity) -> tuple[str | None, str]:
             if quantity.name in ("shortwave", "net_radiation") and text.lower() in ("w", "kw"):
                 text += "/m2"  # Campbell's SlrW and SlrkW
             # Short tokens that do not fit are more likely labels ("S1", "B") than wrong units.
-            if (
-                form_for(quantity, text)
-                if fitting
-                else re.fullmatch(r"(?i)mv|lux|mj|\S+/\S+", text)
-            ):
+            unmistakable = re.fullmatch(r"(?i)mv|lux|mj|\S+/\S+", text)
+            if form_for(quantity, text) if fitting else unmistakable:
                 return text, f"{rest[:start]} {rest[end:]}"
     return None, rest
 
 
 def _is_credible(meaning: Meaning, matched: str) -> bool:
     quantity = meaning.quantity
-    words = _words(meaning.label)
-    if any(_ABOUT.fullmatch(word) for word in words):
-        return False
-    if quantity.kind is None and any(_NOT_WEATHER.fullmatch(word) for word in words):
+    words = words_of(meaning.label)
+    if words & WORDS["about"] or (quantity.kind is None and words & WORDS["not_weather"]):
         return False
     if quantity.name == "granier":
         return meaning.rank < VAGUE or matched.lower() != "dt" or meaning.unit is not None
@@ -228,7 +210,7 @@ def _is_credible(meaning: Meaning, matched: str) -> bool:
         return fitting or quantity.kind is not None or not units.readings(meaning.unit or "")
     if meaning.unit is not None and not fitting:
         return False
-    if quantity.kind is None and words - _FILLERS:
+    if quantity.kind is None and words - WORDS["fillers"]:
         return False
     # "T1" may be a tree, and "P" rain or pressure.
     return fitting or len(matched) > 1 or (matched.lower() == "t" and not meaning.label)

@@ -8,12 +8,12 @@ from pathlib import Path, PurePath
 import numpy as np
 import pandas as pd
 
-from jaxtree.data.formats.declaration import Format, register
 from jaxtree.data.options import Options
 from jaxtree.data.parse.numbers import is_missing, loose_numbers
 from jaxtree.data.parse.sheet import Column, Sheet
 from jaxtree.data.parse.sources import File
 from jaxtree.data.parse.text import text_cells, text_sheet
+from jaxtree.data.parse.vocabulary import VOCABULARY
 from jaxtree.data.quantities import QUANTITIES, form_for
 from jaxtree.data.record import SOIL_TEXTURES, Site, TreeSize
 from jaxtree.data.wording import listing
@@ -22,34 +22,7 @@ from jaxtree.errors import InputError, unknown
 _FILE = re.compile(
     r"(?i)(.+)_((?:env|sapf)_(?:data|flags)|(?:site|stand|species|plant|env)_md)\.csv"
 )
-_WEATHER = {
-    "ta": Column("air_temperature", "°C"),
-    "rh": Column("relative_humidity", "%"),
-    "vpd": Column("vpd", "kPa"),
-    "sw_in": Column("shortwave", "W/m2"),
-    "ppfd_in": Column("par", "umol/m2/s"),
-    "netrad": Column("net_radiation", "W/m2"),
-    "ws": Column("wind", "m/s"),
-    "precip": Column("rain", "mm"),
-    "swc_shallow": Column("soil_water", "m3/m3", "shallow"),
-    "swc_deep": Column("soil_water", "m3/m3", "deep"),
-}
-# Each field's variable, and the factor from the database's unit to ours.
-_TREE = {
-    "height": ("pl_height", 1),
-    "diameter": ("pl_dbh", 1e-2),
-    "sapwood_area": ("pl_sapw_area", 1e-4),
-    "leaf_area": ("pl_leaf_area", 1),
-    "bark_thickness": ("pl_bark_thick", 1e-3),
-    "sensor_height": ("pl_sens_hgt", 1),
-}
-_STAND = {
-    "soil_depth": ("st_soil_depth", 1e-2),
-    "leaf_area_index": ("st_lai", 1),
-    "stand_height": ("st_height", 1),
-    "stem_density": ("st_density", 1),
-    "basal_area": ("st_basal_area", 1),
-}
+_TREE, _STAND = VOCABULARY["sapfluxnet"]["tree"], VOCABULARY["sapfluxnet"]["stand"]
 # Sap flux peaks at 1 to 100 cm³/cm²/h of sapwood, and below 0.1 per leaf area.
 _LEAF_PEAK = 0.2
 
@@ -62,7 +35,7 @@ def _part(name: str) -> tuple[str, str]:
     return (match[1], match[2].lower()) if match else ("", "")
 
 
-def _one_site(files: list[File], options: Options) -> list[File]:
+def select(files: list[File], options: Options) -> list[File]:
     """The files of one site, out of a folder that may hold the whole database."""
     wanted = options.site
     codes = sorted({_part(file.name)[0] for file in files} - {""})
@@ -80,18 +53,18 @@ def _one_site(files: list[File], options: Options) -> list[File]:
     return files
 
 
-def _beside(path: Path) -> list[Path]:
+def beside(path: Path) -> list[Path]:
     code, _ = _part(path.name)
     near = path.parent.iterdir() if code else ()
     return [item for item in near if item.name.startswith(f"{code}_") and item.is_file()]
 
 
-def _matches(sheet: Sheet) -> bool:
+def matches(sheet: Sheet) -> bool:
     named = _part(sheet.name)[1].endswith("data") and sheet.has("timestamp")
     return named or sheet.has("timestamp", "solar_timestamp")
 
 
-def _complete(sheet: Sheet, companions: Sequence[File]) -> None:
+def complete(sheet: Sheet, companions: Sequence[File]) -> None:
     (code, part), folder = _part(sheet.name), PurePath(sheet.location).parent
     if part.endswith("flags"):
         sheet.declared.clear()
@@ -203,21 +176,3 @@ def _site(code: str | None, site: Entry, stand: Entry) -> Site:
         credit="; ".join([*people, "SAPFLUXNET (Poyatos et al. 2021)"]),
     )
     return replace(place, **_sizes(stand, _STAND))
-
-
-register(
-    Format(
-        "SAPFLUXNET",
-        _matches,
-        source="The database's own metadata files",
-        summary="Plant, sapwood or leaf level. Site, sizes and flags come from the files beside "
-        "the data; a missing sapwood area is a ring of the stated depth",
-        columns=_WEATHER,
-        stamp="start",
-        complete=_complete,
-        metadata=r"(?i)_((site|stand|species|plant|env)_md|(env|sapf)_flags)\.csv$",
-        select=_one_site,
-        beside=_beside,
-        priority=1,
-    )
-)

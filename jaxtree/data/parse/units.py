@@ -8,64 +8,12 @@ from collections.abc import Callable
 import numpy as np
 import pint
 
+from jaxtree.data.parse.vocabulary import VOCABULARY
+
 # Loggers ignore case and run symbols together ("umolm-2s-1"), so pint's own parser would take
 # "ms-1" for a rate per millisecond and "C" for coulombs.
-_SPELLINGS = {
-    "micromole": "micromoles micromole micromols micromol umoles umol ue",
-    "millimole": "millimoles mmol",
-    "mole": "moles mole mol",
-    "micrometer": "micrometers micrometres microns micron um",
-    "millimeter": "millimeters millimetres millimeter millimetre mm",
-    "centimeter": "centimeters centimetres centimeter centimetre cm",
-    "decimeter": "dm",
-    "kilometer": "kilometers kilometres km",
-    "meter": "meters metres meter metre m",
-    "inch": "inches inch in",
-    "foot": "feet ft",
-    "mile": "miles mi",
-    "second": "seconds second sec s",
-    "minute": "minutes minute min",
-    "hour": "hours hour hrs hr h",
-    "day": "days day d",
-    "kilogram": "kilograms kilogram kg",
-    "milligram": "mg",
-    "gram": "grams gram g",
-    "milliliter": "ml cc",
-    "liter": "liters litres liter litre l",
-    "kilowatt": "kw",
-    "watt": "watts watt w",
-    "megajoule": "mj",
-    "kilojoule": "kj",
-    "joule": "j",
-    "megapascal": "megapascals megapascal mpa",
-    "kilopascal": "kilopascals kilopascal kpa",
-    "hectopascal": "hectopascals hectopascal hpa",
-    "pascal": "pascals pascal pa",
-    "millibar": "millibars millibar mbar mb",
-    "centibar": "centibars cbar cb",
-    "bar": "bars bar",
-    "atmosphere": "atm",
-    "psi": "psi",
-    "inch_Hg": "inhg",
-    "millimeter_Hg": "mmhg",
-    "millivolt": "millivolts mv",
-    "volt": "volts v",
-    "mile_per_hour": "mph",
-    "kilometer_per_hour": "kph kmph",
-    "meter_per_second": "mps",
-    "knot": "knots knot kts kt kn",
-    "lux": "lux",
-}
-_SYMBOLS = {symbol: unit for unit, symbols in _SPELLINGS.items() for symbol in symbols.split()}
+_SYMBOLS = {symbol: unit for unit, symbols in VOCABULARY["units"].items() for symbol in symbols}
 _FACTOR = re.compile(rf"({'|'.join(sorted(_SYMBOLS, key=len, reverse=True))})\^?([-+]?[1-3])?|/")
-_DEGREES = r"(°|o|\?|deg(rees?)?|grad)?"
-_WHOLE = {
-    "degC": rf"{_DEGREES}(c|celsius)",
-    "degF": rf"{_DEGREES}(f|fahrenheit)",
-    "kelvin": rf"{_DEGREES}(k|kelvin)",
-    "percent": r"(vol|rh)?(%|pct|perc|percent)((by)?vol(ume)?|rh|vwc|v/v)?",
-    "dimensionless": r"1|0-1|frac|fraction|v/v|vol/vol",
-}
 
 # "0.1 mm" and "10^-3 kg/s" are units with a factor, but "0.1 m" is a depth.
 _SCALED = re.compile(r"[(\[]?(?:(0\.\d*[1-9])|(?:10\^|1e)(-?\d))(?![\d.]) *(?!c?m\W*$)([^\d\s].*)")
@@ -90,7 +38,7 @@ def readings(text: str) -> tuple[str, ...]:
     text = re.sub(r"(?<![a-z])per(?![a-z])", "/", text)
     text = re.sub(r"h2o|photons?|quanta|sapwood|leaf|tree|[(){}\[\]]", "", text)
     words = re.sub(r"[\s_.*·⋅]+", " ", text).split()
-    for unit, pattern in _WHOLE.items():
+    for unit, pattern in VOCABULARY["whole_units"].items():
         if re.fullmatch(pattern, "".join(words)):
             return (unit,)
     words = ["inhg"] if words == ["in", "hg"] else words

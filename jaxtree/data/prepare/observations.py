@@ -10,8 +10,8 @@ from jaxtree.data.columns.checks import RADIATION, possible
 from jaxtree.data.columns.clean import per_tree
 from jaxtree.data.columns.combine import end_to_end, sensors_of
 from jaxtree.data.intervals import own_step
+from jaxtree.data.prepare.derive import Sources
 from jaxtree.data.prepare.steps import binned
-from jaxtree.data.prepare.weather import Sources
 from jaxtree.data.quantities import SOIL_KINDS, TREE_KINDS, sensor_quantity
 from jaxtree.data.record import UNNAMED_TREE, Record, Sensor, TreeSize, overlay
 from jaxtree.data.wording import listing
@@ -69,9 +69,8 @@ def on_steps(
         else:
             # A mean over a longer interval is best compared with the step at its middle.
             middles = series.index + (own - step) / 2 - window[0]
-            values = (
-                series.groupby(middles // step).mean().reindex(range(len(window))).set_axis(window)
-            )
+            means = series.groupby(middles // step).mean()
+            values = means.reindex(range(len(window))).set_axis(window)
         placed.append(replace(sensor, values=values))
     return placed
 
