@@ -100,7 +100,9 @@ class Predictor:
                 with jax.debug_nans(False):
                     runs = map_members(_sensitivities, batch, *shared, lanes=lanes_for(most))
                 self.read[own.members[0]] = runs.read
-                found |= {place: _select(runs.runs, row) for row, place in enumerate(places.tolist())}
+                found |= {
+                    place: _select(runs.runs, row) for row, place in enumerate(places.tolist())
+                }
         return [found[place] for place in range(len(members))]
 
     def caution_of_drivers(self) -> None:

@@ -117,7 +117,7 @@ class EnsembleSummary:
     def _made_up(self, edges: np.ndarray) -> dict[str, np.ndarray]:
         """The percentage of the weather's rows between `edges` that was filled in."""
         data, found = self.ensemble.data, {}
-        marks = {"weather": data.season.filled, "rain": getattr(data.season, "rain_filled", None)}
+        marks = {"weather": data.season.filled, "rain": data.season.rain_filled}
         for name, steps in marks.items():
             flags = np.zeros(len(data.season.filled)) if steps is None else steps.to_numpy()
             counts = np.append(0, np.cumsum(np.repeat(flags, data.rows_per_step)))
