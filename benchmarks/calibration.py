@@ -22,13 +22,15 @@ def coverage(site_tree: jt.Model, forcing: jt.Forcing) -> None:
     # The leaf's conductance sets only its potential, which sap flow cannot see.
     free = ["max_conductance", "half_light", "vpd_sensitivity", "night_opening", "root_conductance"]
     free += ["capacitance", "leaf_conductance"]
-    start = jt.StorageModel(soil=site_tree.soil)
+    start = jt.StorageModel(soil=jt.SoilPotential(site_tree.soil.potential))
     values = {name: x * jt.get_parameter(start, name) for name, x in synthetic.FACTORS.items()}
     truth = jt.set_parameters(start, values)
     space, draws = Space.of([start], free), np.random.default_rng(0).normal(size=(FITS, len(free)))
 
     def drawn(width: float) -> list[jt.Model]:
-        return [space.apply(start, space.locate(start) + width * draw)[0] for draw in draws]
+        return [
+            space.apply(start, space.z_of(space.present(start)) + width * draw)[0] for draw in draws
+        ]
 
     careful = {"profile": True, "starts": 5}
     for label, truths, options in (

@@ -14,11 +14,12 @@ from typing import Any
 
 import pandas as pd
 import skill
-from jaxtree.sites.starting import Plan
 
 import jaxtree as jt
 from jaxtree.cli import runtime
-from jaxtree.sites import learned
+from jaxtree.sites.fit_plan import FitPlan
+from jaxtree.sites.inputs import inputs_of
+from jaxtree.sites.site_data import SiteData
 
 OPTIONS: dict[str, dict[str, Any]] = {
     "the defaults": {},
@@ -33,16 +34,15 @@ OPTIONS: dict[str, dict[str, Any]] = {
 
 def candidates(season: jt.Season, trees: list[str], learnt: dict[str, Any]) -> dict[str, Any]:
     """The options of each candidate for this site."""
-    plan = Plan.of("rc", season, len(season.weather), None, traits=learnt["traits"])
-    starts = plan.models(trees)
-    free = plan.free(starts[0], ())
-    spreads = [plan.spreads(season.trees[t], x) for t, x in zip(trees, starts, strict=True)]
+    data = SiteData(season, traits=learnt["traits"])
+    plan = FitPlan(data, trees, None, (), (), (), {"spin_up": 12.0, "clock_offset": True})
+    free, spreads = plan.free, [prior.spreads for prior in plan.priors.values()]
 
     def scaled(factor: float) -> dict[str, Any]:
         own = [{name: factor * x for name, x in each.items() if name in free} for each in spreads]
         return {"prior_spread": [each | {"clock_offset": 1.0} for each in own]}
 
-    moved = learned.unfitted(plan, season.trees[trees[0]], starts[0], learnt["lessons"]).model
+    moved = jt.site_model(inputs_of(data, trees[0], learnt["lessons"]))
     crown = [n for n in free if n.startswith(("stomata", "evaporation")) and "closure" not in n]
     return OPTIONS | {
         "narrower priors": scaled(0.6),

@@ -92,7 +92,7 @@ def sap_flow(p: dict[str, float], weather: np.ndarray, steps: int) -> np.ndarray
 
 def residuals(fit: jt.Fit, weather: np.ndarray, deadline: float) -> Any:
     setup = fit.setup
-    (term,), space = setup.terms, setup.predictor.space
+    (term,), space, (centre, width) = setup.sensors, setup.problem.predictor.space, setup.prior
     known = {name: float(found.value) for name, found in jt.parameters(fit.model).items()}
     steps = np.flatnonzero(term.used)[-1] + 1
 
@@ -100,10 +100,12 @@ def residuals(fit: jt.Fit, weather: np.ndarray, deadline: float) -> Any:
         if time.perf_counter() > deadline:
             raise TimeoutError
         flow = sap_flow(
-            known | {name: float(x) for name, x in space.values(z).items()}, weather, steps
+            known | {name: float(x) for name, x in space.by_name(space.at(z)).items()},
+            weather,
+            steps,
         )
-        misfit = (flow - term.values[:steps])[term.used[:steps]] / term.size / term.memory**0.5
-        return np.append(misfit, (z - setup.prior_centre) / setup.prior_width)
+        misfit = (flow - term.values[:steps])[term.used[:steps] > 0] / term.noise / term.memory**0.5
+        return np.append(misfit, (z - centre) / width)
 
     return at
 
@@ -149,11 +151,11 @@ def main() -> None:
             # Shifted, since the differencing step is relative and must exceed the solver's noise.
             found = least_squares(
                 lambda x, f=function: f(x - 10),
-                fit.setup.prior_centre + 10,
+                fit.setup.prior[0] + 10,
                 diff_step=1e-3,
                 ftol=1e-3,
             )
-            at_ours = np.sum(function(fit.setup.z) ** 2) / 2
+            at_ours = np.sum(function(fit.setup.posterior.mean) ** 2) / 2
             print(
                 f"{tree}: SciPy's loss {found.cost:.2f}, and {at_ours:.2f} at jaxtree's optimum; "
                 f"{time.perf_counter() - began:.0f} s so far",

@@ -19,7 +19,8 @@ from jaxtree.declare import declarations
 #: Each page's title, and the parts of the package whose public names it holds.
 PAGES = {
     "Reading files": ("data",),
-    "Fitting and predicting a site": ("sites",),
+    "Fitting and predicting a site": ("sites", "traits", "demo"),
+    "A site as arrays": ("forest",),
     "Simulating": ("solve", "forcing", "papers", "variables"),
     "Models and their parts": ("models",),
     "Laws": ("physics",),

@@ -16,13 +16,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtree.sites.outlooks import PROBE_SPREAD
-from jaxtree.sites.starting import main_flow
-from site_fits import FITTED, best_parts, folds, location, of_each, plan_of
+from site_fits import FITTED, best_parts, folds, location, of_each
 
 import jaxtree as jt
-from jaxtree.data.prepare.drivers import edges
-from jaxtree.sites import learned
+from jaxtree.forest.build import features, trait_prior
+from jaxtree.forest.defaults import PROBE_SPREAD
+from jaxtree.sites.inputs import inputs_of
+from jaxtree.sites.site_data import SiteData, main_flow
 
 RIDGE = 2.0  # locations' worth of belief that a size says nothing
 CAUTION = 0.2  # off the log of the level: twice too high is a larger error than twice too low
@@ -30,16 +30,15 @@ CAUTION = 0.2  # off the log of the level: twice too high is a larger error than
 
 def shifts(season: jt.Season) -> list[dict[str, Any]]:
     """How far each estimate is from its start, and how sure it is of that."""
-    plan, trees = plan_of(season), list(season.trees)[:FITTED]
-    fits, rows = jt.fit_season(season, trees=trees).fits, []
-    for tree, start in zip(trees, plan.models(trees), strict=True):
-        declared = jt.parameters(start)
-        for name, found in fits[tree].estimates.items() if tree in fits else ():
+    fitted, rows = jt.fit_season(season, trees=list(season.trees)[:FITTED]), []
+    for tree, one in fitted.fits.items():
+        declared = jt.parameters(trait_prior(fitted.inputs[tree]).model)
+        for name, found in one.estimates.items():
             if name in declared:
                 values = np.array([declared[name].value, found.value, found.lower, found.upper])
                 if declared[name].declaration.logarithmic:
                     values = np.log(np.abs(values))
-                kind = plan.species(season.trees[tree]).type
+                kind = jt.species(season.trees[tree].species).type
                 variance = ((values[3] - values[2]) / 3.92) ** 2
                 rows.append(
                     {
@@ -70,18 +69,18 @@ def typical(table: pd.DataFrame) -> dict[str, dict[str, list[float]]]:
 
 def levels(season: jt.Season, types: dict[str, Any]) -> list[dict[str, Any]]:
     """Each tree's features, and the logarithm of its readings over its unfitted flow."""
-    plan, rows, trees = plan_of(season), [], list(season.trees)
-    lessons, forcing = {"types": types, "level": {}, "level_spread": 0}, plan.forcing()
-    for tree, start in zip(trees, plan.models(trees), strict=True):
-        model = learned.unfitted(plan, season.trees[tree], start, lessons).model
+    data, rows = SiteData(season), []
+    for tree in season.trees:
+        inputs = inputs_of(data, tree, {"types": types, "level": {}, "level_spread": 0})
         flow = np.asarray(
-            jt.simulate(model, forcing, hours=edges(season), tolerance=0.02).mean("sap_flow")
+            jt.run_site(jt.site_model(inputs), inputs, tolerance=0.02).mean("sap_flow")
         )
         readings = main_flow(season.sensors, tree).values.mask(season.filled).to_numpy()
         known = np.isfinite(readings)
         # The Kling–Gupta efficiency asks for the right mean and the right swing alike.
         ratios = [moment(readings[known]) / moment(flow[known]) for moment in (np.mean, np.std)]
-        rows.append({"level": np.log(ratios).mean(), **learned.features(plan, season.trees[tree])})
+        known = {name: float(x) for name, x in features(inputs).items()}
+        rows.append({"level": np.log(ratios).mean(), **known})
     return rows
 
 

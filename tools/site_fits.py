@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from jaxtree.sites.starting import Plan, main_flow
 
 import jaxtree as jt
 from jaxtree.cli import runtime
 from jaxtree.ensemble.devices import cores
+from jaxtree.sites.site_data import main_flow
 
 DAYS, FITTED, RUN, FOLDS = 120, 3, 8, 7
 
@@ -40,10 +40,6 @@ def best_part(season: jt.Season) -> jt.Season:
         sensors=tuple(dataclasses.replace(s, values=s.values.loc[times]) for s in sensors),
         trees={tree: season.trees[tree] for tree in trees},
     )
-
-
-def plan_of(season: jt.Season) -> Plan:
-    return Plan.of("rc", season, len(season.weather), None)
 
 
 def best_parts(sites: Path) -> dict[str, jt.Season]:

@@ -22,10 +22,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import scipy.optimize
-from jaxtree.sites.priors import storage_by_height
-from site_fits import FITTED, best_parts, folds, of_each, plan_of
+from site_fits import FITTED, best_parts, folds, of_each
 
 import jaxtree as jt
+from jaxtree.forest.defaults import STORAGE_HEIGHT
 
 # These four lists are model-labelled, from general botany. SAPFLUXNET's own habits come first.
 CONIFERS = """Abies Acmopyle Actinostrobus Agathis Araucaria Athrotaxis Austrocedrus Callitris
@@ -99,13 +99,12 @@ def records(traits: Path, sites: Path) -> dict[str, pd.Series]:
 
 def storage_times(season: jt.Season) -> list[dict[str, Any]]:
     """Each fitted tree's capacitance over its conductance, in hours, as if it were 15 m tall."""
-    plan = plan_of(season)
     fits = jt.fit_season(season, trees=list(season.trees)[:FITTED], traits=UNINFORMED).fits
     return [
         {
-            "taxon": plan.species(season.trees[tree]).name,
+            "taxon": binomial(jt.species(season.trees[tree].species).name),
             "hours": float(one.model.capacitance / one.model.root_conductance / 3600)
-            / storage_by_height(plan.size(season.trees[tree]).height),
+            / float(2 * one.model.xylem_height / STORAGE_HEIGHT) ** 0.5,
         }
         for tree, one in fits.items()
     ]

@@ -49,7 +49,9 @@ class Weather:
 
     def known(self, name: str) -> bool | Array:
         """Whether a driver was given, and is no mere placeholder. In a batch it is traced."""
-        return name in self and (KNOWN + name not in self or getattr(self, KNOWN + name) > 0.5)
+        if name not in self or KNOWN + name not in self:
+            return name in self
+        return getattr(self, KNOWN + name).ravel()[0] > 0.5  # a history has it for every hour
 
     def either(self, name: str, given: Callable[[], Any], otherwise: Callable[[], Any]) -> Any:
         """`given()` where the driver is `known`, and else `otherwise()`."""

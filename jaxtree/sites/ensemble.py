@@ -65,10 +65,14 @@ class Runs(NamedTuple):
 
 
 class Ensemble:
-    """A season's weather and its whole local solar days, through which trees are run."""
+    """A season's weather and its whole local solar days, through which trees are run.
 
-    def __init__(self, data: SiteData):
-        self.data, self.forcing = data, data.forcing()
+    If `variants` are to be run too, every scalar parameter gets a value for each member. That
+    compiles a quarter more slowly, but one program then serves the draws and any variant.
+    """
+
+    def __init__(self, data: SiteData, variants: bool = False):
+        self.data, self.forcing, self.variants = data, data.forcing(), variants
         self.hours, start = data.row * np.arange(len(data.rows) + 1), solar_start(data.season)
         # A day may lack half an hour, so that a window in UTC near Greenwich loses none.
         first = (start - HOUR / 2).ceil("D")
@@ -85,7 +89,7 @@ class Ensemble:
         """The most likely tree, and then draws."""
         drawn = posterior.draws(MEMBERS, seed)
         gain, size = (drawn.pop(name, np.ones(MEMBERS))[:, None] for name in (GAIN, SIZE))
-        values = _scalars([posterior.model] * MEMBERS)
+        values = _scalars([posterior.model] * MEMBERS) if self.variants else {}
         values |= {find(posterior.model, name).name: x for name, x in drawn.items()}
         found = self._run(posterior.model, values)
         factors = {"sap_flow_kg": gain * size, "transpiration_mm": gain}
@@ -124,7 +128,6 @@ class Ensemble:
 
 
 def _scalars(models: Sequence[Model]) -> Members:
-    """Every scalar parameter has a value for each member, so one program serves any draws."""
     every = [parameters(model) for model in models]
     names = (name for name, found in every[0].items() if not found.value.ndim)
     return {name: np.array([own[name].value for own in every]) for name in names}

@@ -113,10 +113,10 @@ def predict_season(
             given = {"model": model, "leaves": leaves, "traits": traits, "lessons": lessons}
             said.add(*notes.beside_fit(data, known, given))
         posteriors = {tree: x.knowing(values) for tree, x in known.posteriors.items()}
-        said.add(*notes.only_compared(data))
+        said.add(*notes.only_compared(data), *notes.unused_place(season))
         said.add(f"Running {counted(len(posteriors), 'tree')}, each as {MEMBERS} draws.")
         per_ground = known.per_ground or bool(season.site.leaf_area_index)
-        summary = EnsembleSummary(Ensemble(data), posteriors, per_ground, seed)
+        summary = EnsembleSummary(Ensemble(data, variants=True), posteriors, per_ground, seed)
         said.add(*notes.deaths(summary.trees), *_trials(summary, variants, values))
     source = None if fitted is None else "a fit" if isinstance(fitted, SeasonFit) else str(fitted)
     return _tabulated(summary, source, tuple(said))

@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxtree.data.options import SIZES
 from jaxtree.data.quantities import SOIL_KINDS
+from jaxtree.data.record import Season
 from jaxtree.data.wording import counted, listing
 from jaxtree.declare import get_parameter, parameters, parts
 from jaxtree.forest import defaults
@@ -80,6 +81,14 @@ def _weather(data: SiteData) -> Iterator[str]:
         yield f"No latitude: the length of the days suggests {data.latitude:.0f}° north."
 
 
+def unused_place(season: Season) -> Iterator[str]:
+    if "longitude" in season.options and season.start.tz is None:
+        yield "Warning: did not use longitude: times without a zone are taken to be solar time."
+    estimated = {DRIVERS[name].column for name in ("pressure", "net_radiation", "shortwave")}
+    if "elevation" in season.options and not estimated & season.derived:
+        yield "Warning: did not use elevation: the pressure and the radiation were measured."
+
+
 def _species(data: SiteData, ids: list[str]) -> Iterator[str]:
     trees = [data.season.trees[tree] for tree in ids]
     for kind in map(data.species, trees):
@@ -129,6 +138,7 @@ def before_fit(plan: FitPlan) -> Iterator[str]:
     yield from skipped_trees(plan.skipped)
     yield from faults(plan.ids, plan.channels)
     yield from _unused_in_fit(plan)
+    yield from unused_place(data.season)
     names = " and ".join(each.name.replace("_", " ") for each in plan.fitted_channels)
     split = data.season.start + data.training_steps * data.season.step
     held = f", holding out from {split:%Y-%m-%d %H:%M}" * (split < data.season.end)

@@ -56,15 +56,15 @@ def test_the_same_weather_gives_the_same_days_in_any_century(usual, year):
 @pytest.mark.parametrize("species", ["Fagus sylvatica", "broadleaf"])
 def test_leaves_do_not_jump_with_latitude(species):
     """Under one cool weather, from the equator through the tropic to the polar circle."""
-    table = daily(days=365, latitude=0.0, mean=13.0, swing=4.0)
 
     def leaves(latitude):
+        table = daily(days=365, latitude=np.round(latitude), mean=13.0, swing=4.0)
         inputs = jt.site_inputs(jt.read_season(table, species=species, latitude=latitude))
         return float(
             jt.site_model(inputs).prepared(inputs.forcing()).signals["leaf_share"].values.mean()
         )
 
-    for latitude in (0.0, 23.5, 66.56):
+    for latitude in (0.0, 23.4, 66.56):
         below, at, above = (leaves(latitude + step) for step in (-0.05, 0.0, 0.05))
         assert max(abs(at - below), abs(above - at)) < 0.01, latitude
 
@@ -149,3 +149,8 @@ def test_a_probes_gain_scales_every_flow_and_no_size():
     np.testing.assert_allclose(days["sap_flow_kg"], [flow.sum() / 3, flow.sum()], rtol=0.01)
     for one in fitted.fits.values():
         assert (one.model.ground_area, one.model.sapwood_area) == pytest.approx((20, 0.04))
+
+
+def test_a_latitude_in_the_wrong_hemisphere_is_not_blamed_on_a_unit():
+    with pytest.raises(jt.InputError, match="Check the sign of --latitude"):
+        predict(SUMMER, {"latitude": -60})

@@ -11,6 +11,7 @@ from jaxtree.data.prepare.derive import HARGREAVES, HUMIDITY, SHORTWAVE, TEMPERA
 from jaxtree.data.quantities import BY_COLUMN
 from jaxtree.data.record import Site
 from jaxtree.data.wording import listing
+from jaxtree.errors import InputError
 from jaxtree.physics import air, diurnal, sun
 
 LOWEST, HIGHEST, SUNSHINE = "air_temperature_min_C", "air_temperature_max_C", "sunshine_h"
@@ -49,6 +50,11 @@ def spread(sources: Sources, site: Site) -> tuple[dict[str, list[pd.Series]], li
         notes.append(f"Warning: no radiation was measured. It is estimated from {light[1]}.")
     for name in table.columns.intersection(RADIATION):
         hourly[name] = days.sunlight(table[name].clip(lower=0).to_numpy())
+        if (beyond := (hourly[name] > _BRIGHTEST[name]).any(axis=1)).mean() > 0.02:
+            raise InputError(
+                f"On {table.index[beyond][0] + DAY / 2:%Y-%m-%d}, {name} is more than the sun can "
+                f"give at {days.latitude:g}° north. Check the sign of --latitude, and the dates."
+            )
     if (extremes := _extremes(table, days)) is not None:
         known = np.where(extremes.isna().any(axis=1), np.nan, 0.0)[:, None]
         hourly[TEMPERATURE] = days.temperature(*_bridged(extremes).T) + known
