@@ -50,7 +50,7 @@ def spread(sources: Sources, site: Site) -> tuple[dict[str, list[pd.Series]], li
         notes.append(f"Warning: no radiation was measured. It is estimated from {light[1]}.")
     for name in table.columns.intersection(RADIATION):
         hourly[name] = days.sunlight(table[name].clip(lower=0).to_numpy())
-        if (beyond := (hourly[name] > _BRIGHTEST[name]).any(axis=1)).mean() > 0.02:
+        if (beyond := (hourly[name] > BY_COLUMN[name].limits[1]).any(axis=1)).mean() > 0.02:
             raise InputError(
                 f"On {table.index[beyond][0] + DAY / 2:%Y-%m-%d}, {name} is more than the sun can "
                 f"give at {days.latitude:g}° north. Check the sign of --latitude, and the dates."
