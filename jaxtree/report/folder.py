@@ -85,16 +85,16 @@ def write_folder(fitted: SeasonFit, folder: PathLike, command: str | None = None
     """The tables, a model file for each tree, the plot and the report, in place of earlier ones."""
     check_folder(folder, fitted.season.paths)
     with replacing(as_path(folder), _former_files) as new:
-        for name in _TABLES:
-            table = correlations(fitted.fits) if name == "correlations" else getattr(fitted, name)
-            if len(table):
-                write_csv(table, new / f"{name}.csv")
         _save_models(fitted, new / "models")
         if fitted.outlooks is not None:
             write_posteriors(StoredFit(fitted.outlooks.posteriors, fitted.outlooks.per_ground), new)
         plot = plot_fit if fitted.series["observed_kg_h"].notna().any() else plot_sensors
         save_pixels(pixels := pixels_of(plot(fitted)), new / "fit.png")
         write_page(fitted, new / "report.html", command, {(plot, *fitted.fits): pixels})
+        for name in _TABLES:
+            table = correlations(fitted.fits) if name == "correlations" else getattr(fitted, name)
+            if len(table):
+                write_csv(table, new / f"{name}.csv")
 
 
 def _save_models(fitted: SeasonFit, folder: Path) -> None:

@@ -3,6 +3,7 @@
 import base64
 import io
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -73,7 +74,6 @@ def write_page(
     ids = list(fitted.models) if isinstance(fitted, Forecast) else selection.chosen(fitted, None)
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"The report is a web page, which {path} is not. End its name in .html.")
-    season, dried = fitted.season, ids[:_MOST_DROUGHTS] if len(fitted.daily) else []
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("jaxtree.report", "templates"),
         autoescape=True,
@@ -86,6 +86,7 @@ def write_page(
         if isinstance(fitted, Forecast)
         else ("fit", _of_fit(fitted, ids, picture))
     )
+    season, dried = fitted.season, ids[:_MOST_DROUGHTS] if len(fitted.daily) else []
     page = templates.get_template(f"{name}.html").render(
         fitted=fitted,
         title=_title(season),
@@ -114,13 +115,24 @@ def _of_forecast(forecast: Forecast) -> dict[str, Any]:
 
 def _of_fit(fitted: SeasonFit, ids: list[str], picture: Callable[..., Picture]) -> dict[str, Any]:
     probed = ids if fitted.series["observed_kg_h"].notna().any() else []
-    water, failed_runs = runs.water(fitted, ids)
+    correlated = len(ids) == 1 and len(fitted.fits[ids[0]].estimates) > 1
 
     def pictures(plot: Callable[..., Figure], trees: Sequence[str], most: int) -> list[Picture]:
         parts = [trees[first : first + most] for first in range(0, len(trees), most)]
         return [picture(plot, part) for part in parts]
 
-    correlated = len(ids) == 1 and len(fitted.fits[ids[0]].estimates) > 1
+    plots: dict[str, tuple[Any, ...]] = {
+        "fit": (fits.plot_fit, probed, 12),
+        "day": (fits.plot_daily_course, probed, 12),
+        "residuals": (fits.plot_residuals, probed, len(ids)),
+        "sensors": (fits.plot_sensors, list(fitted.sensors["tree"].unique()), 4),
+        "parameters": (fits.plot_parameters, ids, 40),
+        "correlations": (fits.plot_correlations, ids if correlated else [], 1),
+    }
+    with ThreadPoolExecutor(1) as pool:  # these are drawn while the trees' runs compile
+        drawing = pool.map(lambda plot: pictures(*plot), plots.values())
+        water, failed_runs = runs.water(fitted, ids)
+        drawn = dict(zip(plots, drawing, strict=True))
     return {
         "model": named_recipe(fitted.kind).title + " with hybrid stomata" * fitted.hybrid,
         "held_out": selection.held_out_from(fitted),
@@ -139,15 +151,7 @@ def _of_fit(fitted: SeasonFit, ids: list[str], picture: Callable[..., Picture]) 
             "storage": page_tables.storage_use(water),
             "balance": page_tables.water_balance(water),
         },
-        "pictures": {
-            "fit": pictures(fits.plot_fit, probed, most=12),
-            "day": pictures(fits.plot_daily_course, probed, most=12),
-            "residuals": pictures(fits.plot_residuals, probed, most=len(ids)),
-            "sensors": pictures(fits.plot_sensors, list(fitted.sensors["tree"].unique()), most=4),
-            "parameters": pictures(fits.plot_parameters, ids, most=40),
-            "correlations": pictures(fits.plot_correlations, ids if correlated else [], most=1),
-            "storage": pictures(fits.plot_storage, list(water), most=len(ids)),
-        },
+        "pictures": drawn | {"storage": pictures(fits.plot_storage, list(water), len(ids))},
         "call": python_call(fitted),
     }
 
