@@ -8,7 +8,7 @@ and trees, which were chosen by coverage and mean flow alone; `--cases` takes an
     season  fits the first 60% of up to 120 days, and predicts the rest
     year    fits one year, and predicts the next
     gaps    hides 5 days in every 20 of the season's window, and fills them
-    fresh   is `season` at nine other locations, on which no default was tuned
+    fresh   is `season` at nine other locations, which did not shape the laws
     ungauged  predicts the season's window with no sap flow
     whole   fits every site's whole record with no options, and scores nothing hidden
 
@@ -57,9 +57,10 @@ def fold(folds: Path | None, site: str) -> dict[str, Any]:
     """The `lessons` and `traits` that were learnt without this site's location."""
     if folds is None:
         return {"lessons": None, "traits": None}
-    place = "_".join(site.split("_")[:2])
     every = {path: json.loads(path.read_text()) for path in folds.glob("*.json")}
-    path = next(path for path, lessons in every.items() if place in lessons["without"])
+    path = next(
+        path for path, lessons in every.items() if site.startswith(tuple(lessons["without"]))
+    )
     return {"lessons": every[path], "traits": path.with_suffix(".csv")}
 
 

@@ -13,6 +13,12 @@ def solar_hours(times: pd.DatetimeIndex, longitude: float) -> np.ndarray:
     return (seconds_of(times) / 3600 + ahead) % 24
 
 
+def daily_means(light: pd.Series, step: pd.Timedelta) -> pd.Series:
+    """The mean of each day that has nearly all its readings."""
+    days = light.groupby(light.index.floor("D"))
+    return days.mean()[days.count() * step > pd.Timedelta(days=0.9)]
+
+
 def top_of_atmosphere(
     starts: pd.DatetimeIndex, step: pd.Timedelta, latitude: float, longitude: float
 ) -> np.ndarray:

@@ -8,9 +8,10 @@ import math
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from jaxtree.declare import Parameter, parameters, set_parameters
+from jaxtree.declare import Parameter, as_float, is_traced, parameters, set_parameters
 from jaxtree.forcing.signals import on_host
 from jaxtree.forest import defaults
 from jaxtree.forest.inputs import SiteInputs
@@ -21,7 +22,6 @@ from jaxtree.models.parts.allometry import Size
 from jaxtree.models.parts.bucket import Bucket
 from jaxtree.models.parts.interception import Interception
 from jaxtree.models.parts.soil import Soil
-from jaxtree.physics.arrays import array_module
 from jaxtree.physics.constants import SECONDS_PER_HOUR
 from jaxtree.physics.growth import Growth
 from jaxtree.physics.registry import named_law
@@ -70,10 +70,8 @@ def empirical_prior(inputs: SiteInputs) -> Prior:
     leafiness = xp.where(inputs.sizes["leaf_area"] > 0, 1.0, level)
     (model, spreads), values = trait_prior(inputs, leafiness), {"probe.gain": level / leafiness}
     for name, found in parameters(model).items():
-        lesson, declared = (
-            inputs.lessons["shifts"].get(name.removeprefix("crown.")),
-            found.declaration,
-        )
+        lesson = inputs.lessons["shifts"].get(name.removeprefix("crown."))
+        declared = found.declaration
         if lesson is not None and name in spreads and not declared.trait:
             free, value = spreads[name] > defaults.HELD, on_host(found.value)
             shift, spreads[name] = free * lesson[0], xp.where(free, lesson[1], spreads[name])
@@ -84,8 +82,8 @@ def empirical_prior(inputs: SiteInputs) -> Prior:
 
 def features(inputs: SiteInputs) -> dict[str, Any]:
     """What may tell the level of a tree's flow, each about zero for a typical one."""
-    size = size_of(inputs)
-    leafiness = array_module(size.leaf_area).log(size.leaf_area / size.sapwood_area / 2000)
+    size, xp = size_of(inputs), _on_host(inputs)[1]
+    leafiness = xp.log(size.leaf_area / size.sapwood_area / 2000)
     return {"constant": 1.0, "conifer": inputs.lessons["conifer"], "leaves_per_sapwood": leafiness}
 
 
@@ -109,8 +107,8 @@ def size_of(inputs: SiteInputs, leafiness: Any = 1.0) -> Size:
 
 def _on_host(inputs: SiteInputs) -> tuple[SiteInputs, Any]:
     require_one(inputs)
-    inputs = jax.tree.map(on_host, inputs)
-    return inputs, array_module(*jax.tree.leaves(inputs))
+    traced = is_traced(inputs, as_float(0.0))  # under `jit` even a constant is
+    return (inputs, jnp) if traced else (jax.tree.map(on_host, inputs), np)
 
 
 def _derived_traits(inputs: SiteInputs, size: Size, xp: Any) -> dict[str, _Trait]:
@@ -145,12 +143,11 @@ def _ingredients(inputs: SiteInputs, size: Size, traits: dict[str, _Trait], xp: 
         inputs.traits["sheds"],
     )
     drivers, wet = [*inputs.known, "vpd", "par", "shortwave"], defaults.WET_SOIL
+    on_trunk = xp.minimum(defaults.SENSOR_HEIGHT, 0.4 * size.height)
     grows = any(each.output.startswith("diameter") for each in inputs.readings.values())
     return Ingredients(
         size=size,
-        sensor_height=xp.where(
-            stated > 0, stated, xp.minimum(defaults.SENSOR_HEIGHT, 0.4 * size.height)
-        ),
+        sensor_height=xp.where(stated > 0, stated, on_trunk),
         conductance=traits["conductance"].value,
         capacitance=traits["capacitance"].value,
         conductivity=inputs.traits["conductivity"],

@@ -51,7 +51,7 @@ def run_rows(model: Model, inputs: SiteInputs, every: int, **options: Any) -> Re
     require_one(inputs)
     hours = inputs.step / inputs.rows_per_step * np.arange(0, inputs.rows + 1, every)
     steps = jax.lax.stop_gradient(inputs.steps)
-    if not is_traced(inputs.steps) and inputs.steps * inputs.rows_per_step == inputs.rows:
+    if not is_traced(inputs.steps) and float(inputs.steps) * inputs.rows_per_step == inputs.rows:
         return simulate(model, inputs.forcing(), hours=hours, **options)
     # A little later, so that rounding cannot cost the last output.
     end = inputs.step * (steps + 0.01 / inputs.rows_per_step)

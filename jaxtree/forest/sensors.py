@@ -55,6 +55,11 @@ class Readings(eqx.Module):
     def are_means(self) -> bool:
         return self.hours.shape[-1] > self.values.shape[-1]
 
+    @property
+    def ends(self) -> Any:
+        """When each value was complete."""
+        return self.hours[self.are_means :]
+
     def padded(self, size: int) -> Self:
         values, used = (np.pad(x, (0, size - len(x))) for x in (self.values, self.used))
         hours = padded(np.asarray(self.hours), size + self.are_means)

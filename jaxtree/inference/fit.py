@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, Literal, overload
+from typing import Any, Literal, NamedTuple, overload
 
 import numpy as np
 from jaxtyping import Float
@@ -38,8 +38,7 @@ Loss = Literal["huber", "squared"]
 _THRESHOLDS = {"huber": HUBER, "squared": np.inf}
 
 
-@dataclasses.dataclass(frozen=True)
-class Setup:
+class Setup(NamedTuple):
     """What a fit was made from and what it found, for the methods that go on from it.
 
     Attributes:
@@ -202,7 +201,7 @@ def fit(  # type: ignore[misc]
     readings = _readings(predictor, sensors, _THRESHOLDS[loss], spin_up)
     offsets = np.broadcast_to(clock_offset if np.ndim(clock_offset) else 0.0, len(models))
     groups = _groups(predictor, readings, offsets, shared, prior_width, prior_spread)
-    ends = [x.hours[x.are_means :][x.used > 0] for each in readings.values() for x in each]
+    ends = [x.ends[x.used > 0] for each in readings.values() for x in each]
     problem = Problem(predictor, predictor.stop(np.concatenate(ends).max()), len(readings) * starts)
 
     clock = SharedClock(space, clocks, len(models))

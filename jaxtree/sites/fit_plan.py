@@ -82,11 +82,9 @@ class FitPlan:
     def concluded(self, tree: str, found: Fit, jumps: Jumps) -> ProbedFit:
         """Without the estimates that were held, such as those of an evergreen's leaf fall."""
         assert found.setup is not None
-        kept = [name not in self._held(tree) for name in found.estimates]
         estimates = {n: x for n, x in found.estimates.items() if n not in self._held(tree)}
-        shown = dataclasses.replace(
-            found, estimates=estimates, correlation=found.correlation[kept][:, kept]
-        )
+        correlation = found.setup.posterior.without(self._held(tree)).correlation
+        shown = dataclasses.replace(found, estimates=estimates, correlation=correlation)
         return ProbedFit.of(shown, found.setup, jumps, self.step).with_probe()
 
     def posterior(self, tree: str, found: ProbedFit) -> Posterior:
@@ -98,8 +96,9 @@ class FitPlan:
         given = {find(start, name).name for name in (self.fixed - {GAIN}) | self.values.keys()}
         declared = {name: find(start, name).declaration for name in spreads.keys() - given}
         doubted = [n for n, x in declared.items() if x.trait or x.fitted_to == ("psi_leaf",)]
-        gains = {n for n in fitted.space.names if n.startswith(GAIN)} - {GAIN * found.scales_flows}
-        fitted = fitted.without({CLOCK_OFFSET, *gains, *self._held(tree)})
+        gains = [name for name in fitted.space.names if name.startswith(GAIN)]
+        of_sensors = CLOCK_OFFSET, *(gains[1:] if found.scales_flows else gains)
+        fitted = fitted.without({*of_sensors, *self._held(tree)})
         known = fitted.beside(Posterior.around(start, {n: spreads[n] for n in sorted(doubted)}))
         return dataclasses.replace(known, model=found.fit.model)
 
@@ -134,19 +133,13 @@ class FitPlan:
         model = self.priors[self.ids[0]].model
         added = dict(more) if isinstance(more, Mapping) else dict.fromkeys(as_names(more))
         usual = [*self._informed(), *(name for name in as_names(shared) if name != CLOCK_OFFSET)]
-        chosen = {
-            find(model, n).name: bounds for n, bounds in (dict.fromkeys(usual) | added).items()
-        }
+        chosen = {find(model, name).name: added.get(name) for name in (*usual, *added)}
         for name in self.fixed - {GAIN}:
             if find(model, name).name in {find(model, other).name for other in added}:
                 raise InputError(f"{name} is both freed and fixed. Choose one.")
             chosen.pop(find(model, name).name, None)
-        if named := [
-            n for n in (*chosen, *self.values) if find(model, n).name.startswith("probe.")
-        ]:
-            raise InputError(
-                f"{named[0]} follows from the readings. Use --fix probe_gain or --no-clock-offset."
-            )
+        if any(find(model, name).name.startswith("probe.") for name in (*chosen, *self.values)):
+            raise InputError("A fit finds the probe itself. See --fix probe_gain.")
         return chosen
 
     def _fit(self, observations: list[Observed]) -> list[Fit]:
@@ -159,9 +152,8 @@ class FitPlan:
             flat = "prior_width" in self.options
             spreads.append({name: x for name, x in own.items() if x <= HELD or not flat})
         options = {"free": self.free, "prior_spread": spreads, "clocks": loggers, **self.options}
-        return fit(
-            [x.model for x in self.priors.values()], self.data.forcing(), observations, **options
-        )
+        starts = [prior.model for prior in self.priors.values()]
+        return fit(starts, self.data.forcing(), observations, **options)
 
     def _jumps(self, tree: str, found: Fit, readings: np.ndarray) -> Jumps:
         if found.failure or self.step is None:
@@ -205,10 +197,8 @@ def _why_skipped(data: SiteData, tree: str, spin_up: float) -> str | None:
     if not np.nanpercentile(np.abs(measured), 97) > 0 or np.nanstd(measured) == 0:
         return "sap flow that does not vary"
     hidden = season.filled.to_numpy()[:steps] | (np.arange(steps) * (season.step / HOUR) < spin_up)
-    if (
-        np.sum(np.isfinite(measured) & ~hidden & (probe_faults(data, measured) == ""))
-        < _FEWEST_VALUES
-    ):
+    usable = np.isfinite(measured) & ~hidden & (probe_faults(data, measured) == "")
+    if usable.sum() < _FEWEST_VALUES:
         return f"fewer than {_FEWEST_VALUES} usable values in the training period"
     return None
 

@@ -57,12 +57,9 @@ class ProbedFit(NamedTuple):
     @property
     def scales_flows(self) -> bool:
         """Whether a probe with a gain of its own is all that tells the level of the flows."""
-        flows = [
-            x
-            for x in self.setup.sensors
-            if x.output in ("sap_flow", "transpiration") and x.used.any()
-        ]
-        return bool(flows) and flows[0].gain and all(x.output == "sap_flow" for x in flows)
+        first, *others = (each for each in self.setup.sensors if each.used.any())
+        is_probe = first.output == "sap_flow" and first.gain
+        return is_probe and all(each.output != "transpiration" for each in others)
 
     def with_probe(self) -> "ProbedFit":
         """With the model's `probe` set, so that its total sap flow is that of the readings."""
@@ -73,9 +70,8 @@ class ProbedFit(NamedTuple):
             gain = np.nansum(read) / np.nansum(self.setup.unscaled[i][: len(read)])
             # Readings may be negative on the whole.
             values["probe.gain"] = gain if gain > 0 else self.fit.estimates[GAIN].value
-        return self._replace(
-            fit=dataclasses.replace(self.fit, model=set_parameters(self.fit.model, values))
-        )
+        model = set_parameters(self.fit.model, values)
+        return self._replace(fit=dataclasses.replace(self.fit, model=model))
 
 
 def with_networks(
@@ -88,9 +84,7 @@ def with_networks(
         flow, *others = tree.setup.observations
         values = (flow.values / levels(tree.jumps, flow.size) - tree.drift.zero) / tree.drift.gain
         seen = [dataclasses.replace(flow, values=values), *others]
-        return dataclasses.replace(
-            tree.fit, setup=dataclasses.replace(tree.setup, observations=seen)
-        )
+        return dataclasses.replace(tree.fit, setup=tree.setup._replace(observations=seen))
 
     trained = fit_hybrid([*map(steadied, trees)], seed=seed, progress=progress)
     return [
@@ -105,16 +99,12 @@ def _continued(readings: Readings, prediction: Prediction) -> Prediction:
     used = readings.used[:size] > 0
     if readings.output not in ("diameter", "diameter_profile") or not used.any():
         return prediction
-    hours, errors = (
-        readings.hours[readings.are_means :][:size],
-        readings.values[:size] - prediction.simulated,
-    )
+    hours, errors = readings.ends[:size], readings.values[:size] - prediction.simulated
     last = hours[used].max()
     shift = errors[used & (hours > last - _LAST_HOURS)].mean() * (hours > last)
     # As in a random walk, which strays by the noise in the time that the record is long.
     strayed = np.sqrt(np.maximum(hours - last, 0) / max(np.ptp(hours[used]), 24) * 6)
-    half = np.hypot(
-        prediction.upper - prediction.simulated, NINETY_FIVE * prediction.noise * strayed
-    )
+    half = prediction.upper - prediction.simulated
+    half = np.hypot(half, NINETY_FIVE * prediction.noise * strayed)
     moved = prediction.simulated + shift
     return Prediction(moved, moved - half, moved + half, prediction.noise)

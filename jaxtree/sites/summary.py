@@ -144,10 +144,9 @@ def interval(members: np.ndarray, scale: tuple[_Map, _Map] | None) -> tuple[np.n
 
 def _band(members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Errors of level are factors, so the band reaches further up than down."""
+    flow, noise = members[0], PROBE_NOISE * np.nanpercentile(np.append(members[0], 0), 97)
+    sizes = np.hypot(members, noise) + 1e-12
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        flow, deviation = members[0], np.nanstd(members[1:], axis=0)
-    noise = PROBE_NOISE * np.nanpercentile(np.append(flow, 0), 97)
-    size = np.hypot(flow, noise) + 1e-12
-    spread = np.sqrt(np.log1p((deviation / size) ** 2) + PROBE_SPREAD**2)
-    down, up = (size * np.expm1(side * NINETY_FIVE * spread) for side in (-1, 1))
+        spread = np.hypot(np.nanstd(np.log(sizes[1:]), axis=0), PROBE_SPREAD)
+    down, up = (sizes[0] * np.expm1(side * NINETY_FIVE * spread) for side in (-1, 1))
     return flow - np.hypot(down, NINETY_FIVE * noise), flow + np.hypot(up, NINETY_FIVE * noise)

@@ -144,3 +144,16 @@ def test_a_fit_ends_at_the_maximum_of_the_log_posterior(seasons):
     assert density(one.model, first) > density(jt.site_model(first), first) + 1
     parched = dataclasses.replace(one.model, reserve=0.01)
     assert density(parched, inputs) == -np.inf
+
+
+@pytest.mark.parametrize("model", ["rc", "stem", "tree"])
+def test_any_part_of_the_inputs_may_be_traced_while_the_rest_is_closed_over(seasons, model):
+    inputs = jt.site_inputs(seasons[0], model=model)
+    tree = jt.site_model(inputs)
+    assert jax.eval_shape(lambda tree: jt.log_posterior(tree, inputs), tree).shape == ()
+    for field in ("traits", "weather")[: 1 + (model == "rc")]:
+
+        def flow(part, field=field):
+            return run(dataclasses.replace(inputs, **{field: part})).mean("sap_flow")
+
+        assert jax.eval_shape(flow, getattr(inputs, field)).shape == (len(seasons[0].weather),)

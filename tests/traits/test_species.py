@@ -1,11 +1,10 @@
 import random
 
 import pytest
-from jaxtree.sites.priors import derived
 
 import jaxtree as jt
 from jaxtree.cli import main
-from jaxtree.data.record import Site
+from jaxtree.sites.empirical_priors import whole_tree_traits
 from jaxtree.traits.species import GIVEN, TRAITS, table, unused_traits
 from jaxtree.traits.taxa import common_names
 
@@ -44,7 +43,7 @@ def test_every_taxon_has_possible_traits_and_loses_turgor_before_half_its_xylem(
         kind = jt.species(taxon)
         assert all(low <= kind[name] <= high for name, (*_, (low, high)) in TRAITS.items()), taxon
         assert (kind.name, kind.warnings) == (taxon, ())
-        assert derived(kind, Site())["p50"].value < kind["turgor_loss"]
+        assert whole_tree_traits(kind)["p50"].value < kind["turgor_loss"]
 
 
 def test_your_values_win_over_your_table_and_that_over_the_packages(tmp_path):
@@ -74,12 +73,12 @@ def test_a_model_takes_its_species_traits_and_its_size():
     model = jt.species_model("Picea abies", traits={"turgor_loss": -2.0}, height=30, leaf_area=150)
     assert jt.get_parameter(model, "closure.potential") == pytest.approx(-1.5)
     assert jt.get_parameter(model, "p50") == pytest.approx(-3.7, abs=0.1)
-    assert model.xylem_height == 15 and model.seasons.leaves is None
-    assert jt.species_model("Fagus sylvatica").seasons.leaves is not None
+    assert model.xylem_height == 15 and model.seasons.leaves.evergreen == 1
+    assert jt.species_model("Fagus sylvatica").seasons.leaves.evergreen < 0.1
 
 
 def test_the_whole_trees_defaults_are_those_of_the_table():
-    traits, tree = derived(jt.species(), Site()), jt.Tree()
+    traits, tree = whole_tree_traits(jt.species()), jt.Tree()
     assert tree.crown.stomata.cuticle == pytest.approx(traits["min_conductance"].value, rel=0.01)
     assert tree.stem.wood.vulnerability.p50 == pytest.approx(traits["p50"].value, rel=0.01)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtree.data.columns.names import Meaning
-from jaxtree.data.daylight import solar_hours, top_of_atmosphere
+from jaxtree.data.daylight import daily_means, solar_hours, top_of_atmosphere
 from jaxtree.data.intervals import DAY, at_starts, own_step
 from jaxtree.data.parse.vocabulary import VOCABULARY
 from jaxtree.data.quantities import BY_COLUMN, Quantity
@@ -116,8 +116,7 @@ def _against_the_sky(table: pd.DataFrame, stamp: Stamp, site: Site) -> list[str]
         light = at_starts(table[name], stamp) if name in table else pd.Series()
         if (step := own_step(light.index)) is None:
             continue
-        days = (possible(light, BY_COLUMN[name]) / per_watt).groupby(light.index.floor("D"))
-        means = days.mean()[days.count() * step > 0.9 * DAY]
+        means = daily_means(possible(light, BY_COLUMN[name]) / per_watt, step)
         if means.empty:
             continue
         if site.latitude is None:

@@ -126,7 +126,7 @@ def apparent_latitude(shortwave: pd.Series, step: pd.Timedelta) -> float | None:
     return float(latitudes[misfit.argmin()]) if np.ptp(likely) <= 30 else None
 
 
-def lost_scale(light: pd.Series, site: Site) -> float | None:
+def lost_scale(light: pd.Series, step: pd.Timedelta, site: Site) -> float | None:
     """The factor that makes clear days as bright as they are, if the light is far too faint.
 
     No tree stands in less than 2% of the sunlight above the clouds for a fortnight, so such a
@@ -135,8 +135,7 @@ def lost_scale(light: pd.Series, site: Site) -> float | None:
     if site.latitude is None:
         return None
     usual = {SHORTWAVE: 1.0, PAR: PAR_PER_SHORTWAVE, NET: NET_PER_SHORTWAVE}[str(light.name)]
-    days = (light.clip(lower=0) / usual).resample("1D")
-    means = days.mean()[days.count() == days.count().max()]
+    means = daylight.daily_means(light.clip(lower=0) / usual, step)
     top = daylight.top_of_atmosphere(means.index, pd.Timedelta(days=1), site.latitude, 0.0)
     shares = (means / np.maximum(top, 1))[top > 100]
     if len(shares) < 14 or not 0 < shares.quantile(0.9) <= shares.max() < 0.02:

@@ -131,7 +131,7 @@ def on_grid(sources: Sources, grid: pd.DatetimeIndex, step: pd.Timedelta, site: 
         how = "over the moistest hours" if moved else "evenly"
         notes.append(f"{RAIN} comes every {duration(seldom)} and was spread {how}.")
     for name in table.filter(RADIATION):
-        if factor := derive.lost_scale(table[name], site):
+        if factor := derive.lost_scale(table[name], step, site):
             table[name] = possible(factor * table[name], BY_COLUMN[name])
             notes.append(
                 f"Warning: {name} is too faint to be daylight, and was multiplied by {factor:.3g} "
