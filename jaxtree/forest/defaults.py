@@ -4,8 +4,6 @@
 chosen on `benchmarks/drought.py`. The priors' spreads are declared with their parameters.
 """
 
-from typing import Any
-
 # From traits to a tree
 SUPPLY = 1.4e-5  # kg s-1 to a m² of leaf, at the potential that half shuts its stomata. Skill
 CLOSURE = 0.75  # that potential, over the one of turgor loss. Drought
@@ -44,12 +42,12 @@ ROOT_REACH = 2.6  # depth that roots draw from, over the least that they need. D
 STORE_SPREAD = 0.5  # of the logarithm of the available water, beside that of the roots' depth
 SHALLOWEST = 0.6  # m. A site's metadata often give the depth of a pit, below which roots go on
 COLUMN_DEPTH, DEEPEST_COLUMN = 1.2, 2.5  # m of soil under a whole tree: by default, and at most
-#: mm of available water in a metre of soil: the middle of the ranges in FAO-56, table 19, and for
-#: the three textures that it lacks, Rawls et al. (1982).
-WATER_HOLDING: dict[Any, float] = {
-    **{None: 150, "sand": 80, "loamy sand": 90, "sandy loam": 130, "loam": 155, "silt loam": 160},
-    **{"silt": 180, "silty clay loam": 155, "silty clay": 160, "clay": 160},
-    **{"sandy clay loam": 107, "clay loam": 121, "sandy clay": 100},
+#: mm of available water in a metre of soil: the middle of the ranges in FAO-56, table 19. The three
+#: textures that it lacks count as loam.
+WATER_HOLDING: dict[str | None, float] = {
+    **{None: 150, "sand": 80, "loamy sand": 90, "sandy loam": 130, "silt loam": 160, "silt": 180},
+    **dict.fromkeys(("loam", "silty clay loam", "sandy clay loam", "clay loam", "sandy clay"), 155),
+    **dict.fromkeys(("silty clay", "clay"), 160),
 }
 
 # Sensors
