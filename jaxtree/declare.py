@@ -4,6 +4,7 @@ import contextlib
 import contextvars
 import dataclasses
 import functools
+import itertools
 import reprlib
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -279,11 +280,25 @@ def find(model: eqx.Module, name: str) -> Parameter:
     matches = [full for full in declared if full.endswith(f".{name}")]
     # A name outlives the wrapping of its law, as in a hybrid.
     matches = matches or [n for n in declared if f".{n}".replace(".law.", ".").endswith(f".{name}")]
+    if len(others := [n for n in matches if not _yields(model, n)]) == 1:
+        matches = others
     if len(matches) > 1:
         raise InputError(f"{name!r} could mean {' or '.join(matches)}. Give the full name.")
     if not matches:
         raise unknown("parameter", name, [*aliases(model), *declared])
     return declared[matches[0]]
+
+
+def _yields(model: eqx.Module, name: str) -> bool:
+    """Whether a parameter is in a part that leaves its short name to any other that has it."""
+    owners = itertools.accumulate(name.split(".")[:-1], getattr, initial=model)
+    return any(getattr(owner, "yields_names", False) for owner in owners)
+
+
+def target(model: eqx.Module, name: str) -> str:
+    """The full name of the parameter that `name` sets, whether it is an ending or a symbol."""
+    alias = aliases(model).get(name)
+    return alias.target if alias else find(model, name).name
 
 
 def get_parameter(model: eqx.Module, name: str) -> Array:

@@ -104,7 +104,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _name_unused(arguments: argparse.Namespace, model: Any, about: dict[str, Any]) -> None:
-    from jaxtree.ensemble.designs import target
+    from jaxtree.declare import target
 
     for name in inputs.set_values(arguments):
         if "stomata" in target(model, name).split("."):

@@ -12,7 +12,7 @@ import pandas as pd
 import scipy
 from jaxtyping import Float
 
-from jaxtree.declare import aliases, find
+from jaxtree.declare import find, target
 from jaxtree.errors import InputError, require_seed, unknown
 from jaxtree.models.base import Model
 
@@ -125,12 +125,6 @@ def whole(what: str, value: Any, least: int) -> int:
     if not isinstance(value, Real) or not float(value) >= least or float(value) % 1 != 0:
         raise InputError(f"{what} must be a whole number from {least} up, not {value!r}.")
     return int(value)  # type: ignore[call-overload]
-
-
-def target(model: Model, name: str) -> str:
-    """The full name of the parameter that `name` sets, whether it is an ending or a symbol."""
-    alias = aliases(model).get(name)
-    return alias.target if alias else find(model, name).name
 
 
 def same_parameter(model: Model, names: Iterable[str]) -> tuple[str, str] | None:

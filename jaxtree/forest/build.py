@@ -83,7 +83,7 @@ def empirical_prior(inputs: SiteInputs) -> Prior:
 def features(inputs: SiteInputs) -> dict[str, Any]:
     """What may tell the level of a tree's flow, each about zero for a typical one."""
     size, xp = size_of(inputs), _on_host(inputs)[1]
-    leafiness = xp.log(size.leaf_area / size.sapwood_area / 2000)
+    leafiness = xp.log(size.leaf_area / size.sapwood_area / defaults.TYPICAL_LEAFINESS)
     return {"constant": 1.0, "conifer": inputs.lessons["conifer"], "leaves_per_sapwood": leafiness}
 
 

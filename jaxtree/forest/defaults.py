@@ -15,7 +15,16 @@ PREDAWN_LAG = 0.15  # MPa that leaves stay below the soil overnight (Donovan et 
 SHRINKAGE = 0.5  # mm MPa-1 for each m of diameter, as at Lötschental
 WET_CROWN = 0.3  # mm of rain that stops transpiration. Skill
 SENSOR_HEIGHT = 1.3  # m: breast height
-ROOT_SHARE = 0.6  # of the resistance of a tree with a stem; leaves and stem start with 20% each
+TYPICAL_LEAFINESS = 2000.0  # m² of leaf on one of sapwood, about which the flow's level is learnt
+
+# A tree with a stem. Skill, with --model stem and tree
+ROOT_SHARE, SHOOT_SHARE = (
+    0.6,
+    0.2,
+)  # of the resistance: the roots'; the leaves', and at most the stem's
+LEAF_STORE, ROOT_STORE = 0.1, 0.05  # capacitances, over the stem's
+ROOT_LENGTH = 30.0  # m of root that resist as much along them as the whole tree does
+EXTINCTION = 0.3  # of light in the crown, for each unit of leaf area index
 STEM_VOLUME = (
     520.0  # litres in a stem of the default taper, for each m of height and m² at its foot
 )
@@ -59,6 +68,12 @@ PROBE_NOISE = 0.05  # of its readings, over the peak flow
 DRIFT_SIZES = (0.3, 0.03)  # of a probe's gain, and of its zero over the peak flow. Skill
 DRIFT_DAYS = (100.0, 30.0)  # in which each is forgotten e-fold. Skill
 NOISE_HOURS = 15.0  # of readings that tell as much about the drift as one independent one. Skill
+FILLED_HOURS = 24.0  # for which the errors of filled steps act as one
+#: What a fit leaves unexplained, as parts of a Gaussian process: each one's size over that of the
+#: residuals, and the days in which it fades e-fold. Skill
+RESIDUALS = {"weather": (1.0, 60), "hours": (0.45, 0.1), "time of day": (0.35, 10)}
+RESIDUALS |= {"gain": (0.6, 8), "quick gain": (0.4, 1), "zero": (0.3, 5)}
+RESIDUAL_FLOOR, RESIDUAL_NOISE = 0.45, 0.35  # their size without flow, and the part that is white
 SMALLEST_JUMP, JUMP_DAYS = 1.5, 8  # a new probe's ratio of gains, and the days that must show it
 
 # Days

@@ -1,7 +1,7 @@
 """A tree and its site as arrays, and many of them as one batch."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -140,23 +140,31 @@ def stack_sites(sites: Sequence[SiteInputs]) -> SiteInputs:
     sites = [] if isinstance(sites, SiteInputs) else list(sites)
     if not sites or not all(isinstance(x, SiteInputs) and not x.steps.ndim for x in sites):
         raise InputError("stack_sites takes a list of what site_inputs returns.")
-    forms = [(x.step, x.rows_per_step, x.design, sorted(x.weather)) for x in sites]
+    forms = [
+        {"step": (x.step, x.rows_per_step), "drivers": sorted(x.weather), **x.design._asdict()}
+        for x in sites
+    ]
     for number, form in enumerate(forms):
-        if differing := [(a, b) for a, b in zip(forms[0], form, strict=True) if a != b]:
+        for name in (name for name in form if form[name] != forms[0][name]):
             raise InputError(
-                f"Site 0 has {differing[0][0]} and site {number} has {differing[0][1]}. Read them "
-                "with one step=, and give site_inputs the same model and laws."
+                f"Sites 0 and {number} differ in their {name}: {forms[0][name]} and {form[name]}. "
+                "Give all one step=, model=, soil= and set of laws, or make two batches."
             )
-    rows = max(site.rows for site in sites)
-    by_length = sorted((x for site in sites for x in site.readings.items()), key=_length)
-    longest = dict(by_length)
+    kinds: dict[str, list[Any]] = {}
+    sites = [dataclasses.replace(x, readings=dict(_by_kind(x.readings, kinds))) for x in sites]
+    named = (each for site in sites for each in site.readings.items())
+    longest, rows = dict(sorted(named, key=lambda x: len(x[1].values))), max(x.rows for x in sites)
     return jax.tree.map(
         lambda *x: as_float(np.stack(x)), *(_padded(x, rows, longest) for x in sites)
     )
 
 
-def _length(named: tuple[str, Readings]) -> int:
-    return len(named[1].values)
+def _by_kind(readings: Mapping[str, Readings], kinds: dict[str, list[Any]]) -> Iterator[Any]:
+    """A name gets a number where another site's sensor of that name reads in another way."""
+    for name, each in readings.items():
+        kind, seen = (jax.tree.structure(each), each.are_means), kinds.setdefault(name, [])
+        seen += [kind] * (kind not in seen)
+        yield name + f" ({seen.index(kind) + 1})" * (kind != seen[0]), each
 
 
 def _padded(site: SiteInputs, rows: int, longest: Mapping[str, Readings]) -> SiteInputs:

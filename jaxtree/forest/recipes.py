@@ -67,9 +67,9 @@ def _one_store(tree: Ingredients) -> SiteTree:
 
 
 def _shoot(tree: Ingredients) -> tuple[Stem, LeafyCrown]:
-    """A stem in six cells under three layers of leaves, each with a fifth of the resistance."""
+    """A stem in six cells under three layers of leaves."""
     size = tree.size
-    least = 5 * tree.conductance * size.height
+    least = tree.conductance / defaults.SHOOT_SHARE * size.height
     stem = Stem(
         height=size.height,
         sapwood_area=size.sapwood_area,
@@ -84,9 +84,9 @@ def _shoot(tree: Ingredients) -> tuple[Stem, LeafyCrown]:
     return stem, LeafyCrown(
         leaf_area=size.leaf_area,
         ground_area=size.ground_area,
-        leaf_conductance=5 * tree.conductance * per_leaf,
-        leaf_capacitance=0.1 * tree.capacitance * per_leaf,
-        extinction=0.3,
+        leaf_conductance=tree.conductance / defaults.SHOOT_SHARE * per_leaf,
+        leaf_capacitance=defaults.LEAF_STORE * tree.capacitance * per_leaf,
+        extinction=defaults.EXTINCTION,
         leaf_suction=defaults.PREDAWN_LAG,
         **tree.foliage,
     )
@@ -100,8 +100,8 @@ def _stem(tree: Ingredients) -> StemModel:
 def _whole_tree(tree: Ingredients) -> Tree:
     roots = Roots(
         radial_conductance=tree.conductance / defaults.ROOT_SHARE,
-        axial_conductivity=30 * tree.conductance,
-        capacitance=0.05 * tree.capacitance,
+        axial_conductivity=defaults.ROOT_LENGTH * tree.conductance,
+        capacitance=defaults.ROOT_STORE * tree.capacitance,
     )
     soil = tree.column or MeasuredSoil(layers=3, stretch=4.0, root_zone=tree.soil)
     return Tree(*_shoot(tree), roots, soil, tree.interception, Probe())

@@ -26,7 +26,7 @@ def run_site(model: Model, inputs: SiteInputs, **options: Any) -> Result:
 
     Returns:
         A result with an output at the edge of each step, so `result.mean("sap_flow")` has one value
-        a step, in kg h⁻¹. In the padding every output is 0.
+        a step, in kg h⁻¹. In the padding the totals stand still, and all else is 0.
 
     Raises:
         InputError: if `inputs` is a whole batch.
@@ -38,12 +38,17 @@ def run_site(model: Model, inputs: SiteInputs, **options: Any) -> Result:
     """
     result = run_rows(model, inputs, inputs.rows_per_step, **options)
 
-    def unpadded(values: Array) -> Array:
+    def unpadded(values: Array, padding: Any = 0.0) -> Array:
         real = jnp.append(True, inputs.mask)[-len(values) :]
-        return jnp.where(real.reshape(-1, *[1] * (values.ndim - 1)), values, 0)
+        return jnp.where(real.reshape(-1, *[1] * (values.ndim - 1)), values, padding)
 
-    outputs = {name: getattr(result, name) for name in ("series", "profiles", "totals", "means")}
-    return dataclasses.replace(result, **jax.tree.map(unpadded, outputs))
+    means = {name: result.mean(name) for name in result.series}
+    outputs = jax.tree.map(
+        unpadded, {"series": result.series, "profiles": result.profiles, "means": means}
+    )
+    last = jax.lax.stop_gradient(inputs.steps).astype(int)
+    totals = {name: unpadded(x, x[last]) for name, x in result.totals.items()}
+    return dataclasses.replace(result, **outputs, totals=totals)
 
 
 def run_rows(model: Model, inputs: SiteInputs, every: int, **options: Any) -> Result:

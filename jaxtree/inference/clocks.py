@@ -16,7 +16,7 @@ from jaxtree.inference.groups import Group
 from jaxtree.inference.space import CLOCK_OFFSET, Space
 from jaxtree.inference.uncertainty import NINETY_FIVE
 
-_HELD = 1e-3  # the width of the prior that holds a clock
+_HELD = 1e-3  # the width in z of the prior that holds a clock
 
 
 class SharedClock:

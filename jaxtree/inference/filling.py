@@ -12,11 +12,11 @@ import pandas as pd
 import scipy.linalg
 from jaxtyping import Float
 
+from jaxtree.forest.defaults import RESIDUAL_FLOOR, RESIDUAL_NOISE, RESIDUALS
 from jaxtree.inference.noise import Series
 from jaxtree.variables import DRIVERS
 
 _BLOCK, _MOST_READINGS = 960, 1100  # steps filled at a time, and the nearest readings used for them
-_FLOOR, _NOISE = 0.45, 0.35
 
 
 class Filled(NamedTuple):
@@ -63,16 +63,17 @@ def fill(readings: Series, simulated: Series, weather: pd.DataFrame, step: float
     known = np.isfinite(simulated)
     used, flow = np.isfinite(readings) & known, np.nan_to_num(simulated)
     relative = (flow / np.abs(flow[used]).mean()).astype(np.float32)
-    level, residuals = _FLOOR + (1 - _FLOOR) * np.abs(relative), readings - flow
+    level, residuals = RESIDUAL_FLOOR + (1 - RESIDUAL_FLOOR) * np.abs(relative), readings - flow
     size = np.sqrt(np.mean((residuals / level)[used] ** 2))
     features, days = _features(weather, flow, step), np.arange(len(flow)) * step / 24
 
-    def fading(amplitude: float, span: float) -> np.ndarray:
+    def fading(part: str) -> np.ndarray:
+        amplitude, span = RESIDUALS[part]
         return (amplitude**2 * np.exp(-days / span)).astype(np.float32)
 
     same_hour = np.exp(-2 * (np.sin(np.pi * days) / 0.8) ** 2).astype(np.float32)
-    in_weather, in_time = fading(1.0, 60), fading(0.45, 0.1) + fading(0.35, 10) * same_hour
-    of_gain, of_zero = fading(0.6, 8) + fading(0.4, 1), fading(0.3, 5)
+    in_weather, in_time = fading("weather"), fading("hours") + fading("time of day") * same_hour
+    of_gain, of_zero = fading("gain") + fading("quick gain"), fading("zero")
 
     def covariance(a: np.ndarray, b: np.ndarray) -> np.ndarray:
         lag, (x, y) = np.abs(a[:, None] - b), (features[a], features[b])
@@ -96,12 +97,12 @@ def fill(readings: Series, simulated: Series, weather: pd.DataFrame, step: float
             np.abs(block[after] - seen), np.abs(block[np.maximum(after - 1, 0)] - seen)
         )
         near = seen[np.argsort(apart, kind="stable")[: min(200 + 8 * len(block), _MOST_READINGS)]]
-        among = covariance(near, near) + np.diag((_NOISE * level[near]) ** 2)
+        among = covariance(near, near) + np.diag((RESIDUAL_NOISE * level[near]) ** 2)
         root = scipy.linalg.cholesky(among.astype(float), lower=True, check_finite=False)
         right = np.column_stack([residuals[near], covariance(near, block)])
         whitened = scipy.linalg.solve_triangular(root, right, lower=True, check_finite=False)
         values[block] = flow[block] + whitened[:, 0] @ whitened[:, 1:]
-        alone = (in_weather[0] + in_time[0] + _NOISE**2) * level[block] ** 2
+        alone = (in_weather[0] + in_time[0] + RESIDUAL_NOISE**2) * level[block] ** 2
         alone += of_gain[0] * relative[block] ** 2 + of_zero[0]
         deviation[block] = size * np.sqrt(alone - np.sum(whitened[:, 1:] ** 2, axis=0))
     return Filled(values, deviation)

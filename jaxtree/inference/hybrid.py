@@ -87,8 +87,10 @@ def _merged(physical: Fit, trained: Fit) -> Fit:
     """The physical estimates, with a model whose probe makes up for the level of its network."""
     model = trained.model
     if getattr(model, "probe", None) is not None and GAIN in physical.estimates:
-        gain = gain_of(model) * trained.estimates[GAIN].value / physical.estimates[GAIN].value
-        model = set_parameters(model, {"probe.gain": gain_of(model) * gain})
+        assert physical.setup is not None
+        before = gain_of(physical.setup.posterior.model) * physical.estimates[GAIN].value
+        after = gain_of(model) * trained.estimates[GAIN].value
+        model = set_parameters(model, {"probe.gain": gain_of(model) * after / before})
     return dataclasses.replace(physical, model=model, predictions=trained.predictions, setup=None)
 
 

@@ -68,7 +68,8 @@ def log_posterior(model: Model, inputs: SiteInputs, **options: Any) -> Scalar:
 
 def _log_prior(model: Model, inputs: SiteInputs) -> Scalar:
     centre, spreads = trait_prior(inputs)
-    declared = parameters(centre).values()
+    own = {name.replace(".law.", ".") for name in parameters(model)}
+    declared = [each for name, each in parameters(centre).items() if name in own]
     space = Space.of(
         [centre], [x.name for x in declared if x.name in spreads or x.declaration.fitted_to]
     )

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 from jaxtyping import Float
 
-from jaxtree.declare import find, set_parameters
+from jaxtree.declare import find, set_parameters, target
 from jaxtree.inference.space import GAIN, Coordinate, Space
 from jaxtree.models.base import Model
 
@@ -58,9 +58,9 @@ class Posterior:
 
     def knowing(self, values: Mapping[str, Any]) -> Self:
         """With these parameters set, and no longer in doubt."""
-        known = {find(self.model, name).name for name in values}
+        known = {target(self.model, name) for name in values}
         mine = [n for n in self.space.names if n not in (GAIN, SIZE)]
-        rest = self.without([n for n in mine if find(self.model, n).name in known])
+        rest = self.without([n for n in mine if target(self.model, n) in known])
         return dataclasses.replace(rest, model=set_parameters(self.model, values))
 
     def draws(self, count: int, seed: int = 0) -> dict[str, Float[np.ndarray, "count ..."]]:

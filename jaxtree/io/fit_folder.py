@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxtree.declare import find
+from jaxtree.declare import find, parts
 from jaxtree.errors import InputError
 from jaxtree.inference.posterior import SIZE, Posterior
 from jaxtree.inference.space import CLOCK_OFFSET, GAIN, Space
@@ -20,15 +20,22 @@ from jaxtree.io.files import write_text
 from jaxtree.io.formats import Format
 from jaxtree.io.model_file import read_about, read_model
 from jaxtree.models.base import Model
+from jaxtree.physics.root_zone import SoilMoisture
 
 POSTERIORS = "posterior.json"
 
 
 class StoredFit(NamedTuple):
-    """Each tree's posterior, and whether the stand's leaf area index was known."""
+    """Each tree's posterior.
 
-    posteriors: Mapping[str, Posterior]
-    per_ground: bool
+    Attributes:
+        per_ground: the stand's leaf area index was known.
+        feels_moisture: a curve from soil moisture to potential was fitted.
+    """
+
+    posteriors: Mapping[str, Any]
+    per_ground: bool = False
+    feels_moisture: bool = False
 
 
 def write_posteriors(fit: StoredFit, folder: Path) -> None:
@@ -36,7 +43,7 @@ def write_posteriors(fit: StoredFit, folder: Path) -> None:
     trees = {tree: posterior.to_json() for tree, posterior in fit.posteriors.items()}
     head = {"format": FIT_FOLDER.marker, "version": FIT_FOLDER.version}
     write_text(
-        json.dumps(head | {"per_ground": fit.per_ground, "trees": trees}) + "\n",
+        json.dumps(head | fit._replace(posteriors=trees)._asdict()) + "\n",
         folder / POSTERIORS,
     )
 
@@ -48,12 +55,12 @@ def read_fit(folder: Path) -> StoredFit:
     try:
         stored = json.loads(path.read_bytes()) if path.exists() else {"version": 1, "files": files}
         stored = FIT_FOLDER.upgrade(stored, stored["version"], path)
-        if lacking := files.keys() - stored["trees"].keys():
+        if lacking := files.keys() - stored["posteriors"].keys():
             raise InputError(f"{path} has no posterior of {min(lacking)}. Fit it again.")
         trees = {
-            n: Posterior.from_json(read_model(x), stored["trees"][n]) for n, x in files.items()
+            n: Posterior.from_json(read_model(x), stored["posteriors"][n]) for n, x in files.items()
         }
-        return StoredFit(trees, bool(stored["per_ground"]))
+        return StoredFit(trees, bool(stored["per_ground"]), bool(stored["feels_moisture"]))
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
@@ -74,7 +81,7 @@ def _from_tables(stored: dict[str, Any]) -> dict[str, Any]:
             raise InputError(f"{folder / 'parameters.csv'} has no rows for {tree}. Fit it again.")
         fitted = _from_intervals(model, own.set_index("name"), paired)
         trees[tree] = fitted.beside(Posterior.around(model, spreads or {})).to_json()
-    return {"per_ground": False, "trees": trees}
+    return StoredFit(trees, False, any(isinstance(x, SoilMoisture) for x in parts(model)))._asdict()
 
 
 def _from_intervals(model: Model, estimates: pd.DataFrame, pairs: pd.DataFrame) -> Posterior:

@@ -54,6 +54,9 @@ class SiteTree(OneStore):
     so there is no root to find. Every site's tree has the same parts, and so trees of any species
     and place stack into one batch. If the weather has a `transpiration`, that takes the place of T.
 
+    The plant is the state's column, and meets the soil, its surface, only at the collar. So more
+    cohorts are more levels, and a lasting loss is one more slot, with the same solver.
+
     Attributes:
         stomata, evaporation, vulnerability: the laws for g, E and v.
         soil, bucket: a probe, and the root zone that it is in. Or any whole soil and `None`.

@@ -132,6 +132,8 @@ class SoilProbe(SoilMoisture, SoilPotential):
         -0.5
     """
 
+    yields_names: ClassVar = True  # most of its parameters are idle at any one site
+
     def __call__(self, weather: Weather) -> Array:
         return weather.either(
             "soil_potential",

@@ -9,7 +9,7 @@ from typing import Any
 
 from jaxtree.errors import InputError
 from jaxtree.io.files import PathLike, as_path, refuse_overwrite, write_csv
-from jaxtree.io.fit_folder import StoredFit, write_posteriors
+from jaxtree.io.fit_folder import write_posteriors
 from jaxtree.io.folders import file_names, replacing
 from jaxtree.io.model_file import read_about, save_model
 from jaxtree.report.drought import plot_drought
@@ -87,7 +87,7 @@ def write_folder(fitted: SeasonFit, folder: PathLike, command: str | None = None
     with replacing(as_path(folder), _former_files) as new:
         _save_models(fitted, new / "models")
         if fitted.outlooks is not None:
-            write_posteriors(StoredFit(fitted.outlooks.posteriors, fitted.outlooks.per_ground), new)
+            write_posteriors(fitted.outlooks.stored, new)
         plot = plot_fit if fitted.series["observed_kg_h"].notna().any() else plot_sensors
         save_pixels(pixels := pixels_of(plot(fitted)), new / "fit.png")
         write_page(fitted, new / "report.html", command, {(plot, *fitted.fits): pixels})

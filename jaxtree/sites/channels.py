@@ -153,23 +153,26 @@ def _channel(
     hours, values = np.asarray((table.index - season.start) / HOUR), table.to_numpy(dtype=float).T
     is_probe, scale = kind == "sap_flow", np.ones((len(trees), 1))
     if kind in ("throughfall", "stand_transpiration"):
-        scale = np.array([[data.size(season.trees[x]).ground_area] for x in trees]) / (
-            length / HOUR
+        scale = np.array(
+            [[data.size(season.trees[x]).ground_area * (HOUR / length)] for x in trees]
         )
     output, height = OUTPUTS.get(kind, kind), None
     if place is not None and data.recipe.has_heights and kind in _PROFILES:
         output, height = _PROFILES[kind], -place if kind == "soil_water" else place
-    few = UNITS[kind] == "MPa" and np.isfinite(values).sum() < FEW_POTENTIALS
+    held_out, filled = _held_out_and_filled(data, table.index, length)
+    few = UNITS[kind] == "MPa" and np.isfinite(values[:, ~held_out]).sum(1).max() < FEW_POTENTIALS
+    steps = {x.step for x in season.sensors if x.kind == kind}
     screened = is_probe and not (instant or own_step)
     return Channel(
         kind,
         (kind if place is None else f"{kind} at {place:g} m")
         + f" no. {number + 1}" * bool(number)
-        + (f" every {duration(own_step)}" if own_step and is_probe else ""),
+        + (f" every {duration(own_step)}" if own_step and (is_probe or len(steps) > 1) else ""),
         table.index,
         values,
         scale,
-        *_held_out_and_filled(data, table.index, length),
+        held_out,
+        filled,
         faults=np.array([probe_faults(data, x) if screened else [""] * len(x) for x in values]),
         blank=Observed(
             output,

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxtree.data.prepare.drivers import HOUR
 from jaxtree.data.quantities import SOIL_KINDS
-from jaxtree.declare import find, informed_by, set_parameters
+from jaxtree.declare import find, informed_by, set_parameters, target
 from jaxtree.errors import InputError, unknown
 from jaxtree.forest.build import Prior, trait_prior
 from jaxtree.forest.defaults import HELD
@@ -49,7 +49,7 @@ class FitPlan:
         self.ids, self.skipped = _usable_trees(data, trees, options["spin_up"])
         self.channels: list[Channel] = channels(data, self.ids)
         self.inputs: dict[str, SiteInputs] = {tree: inputs_of(data, tree) for tree in self.ids}
-        self.priors = {tree: self._prior(inputs) for tree, inputs in self.inputs.items()}
+        self.priors = {tree: self._prior(inputs, free) for tree, inputs in self.inputs.items()}
         self.free = self._free(free, options.get("shared", ()))
         clock = options["clock_offset"] and self.step is not None
         self.options = {"precision": _PRECISION, **options, "clock_offset": clock}
@@ -93,7 +93,7 @@ class FitPlan:
         What the user gave is certain.
         """
         (start, spreads), fitted = self.priors[tree], found.setup.posterior
-        given = {find(start, name).name for name in (self.fixed - {GAIN}) | self.values.keys()}
+        given = {target(start, name) for name in (self.fixed - {GAIN}) | self.values.keys()}
         declared = {name: find(start, name).declaration for name in spreads.keys() - given}
         doubted = [n for n, x in declared.items() if x.trait or x.fitted_to == ("psi_leaf",)]
         gains = [name for name in fitted.space.names if name.startswith(GAIN)]
@@ -108,11 +108,15 @@ class FitPlan:
         readings = dict(zip((each.name for each in self.channels), known, strict=True))
         return dataclasses.replace(self.inputs[tree], readings=readings)
 
-    def _prior(self, inputs: SiteInputs) -> Prior:
+    def _prior(self, inputs: SiteInputs, free: Free) -> Prior:
         # If any tree has a dendrometer, all have the law for it, so that one program runs all.
         readings = {each.name: each.blank.readings() for each in self.channels}
         model, spreads = trait_prior(dataclasses.replace(inputs, readings=readings))
-        return Prior(set_parameters(model, self.values), {n: float(x) for n, x in spreads.items()})
+        spreads = {name: float(x) for name, x in spreads.items()}
+        for each in (find(model, name) for name in as_names(free)):
+            if spreads.get(each.name, 1.0) <= HELD:
+                del spreads[each.name]
+        return Prior(set_parameters(model, self.values), spreads)
 
     def _held(self, tree: str) -> set[str]:
         return {name for name, spread in self.priors[tree].spreads.items() if spread <= HELD}
@@ -137,23 +141,34 @@ class FitPlan:
         for name in self.fixed - {GAIN}:
             if find(model, name).name in {find(model, other).name for other in added}:
                 raise InputError(f"{name} is both freed and fixed. Choose one.")
-            chosen.pop(find(model, name).name, None)
-        if any(find(model, name).name.startswith("probe.") for name in (*chosen, *self.values)):
-            raise InputError("A fit finds the probe itself. See --fix probe_gain.")
+            chosen.pop(target(model, name), None)
+        named = *chosen, *self.values, *self.fixed - {GAIN}
+        if any(find(model, name).name.startswith("probe.") for name in named):
+            raise InputError("To hold the probe, use --fix probe_gain or --no-clock-offset.")
         return chosen
 
     def _fit(self, observations: list[Observed]) -> list[Fit]:
-        spreads, loggers = [], None
-        for prior in self.priors.values():
-            own = {name: x for name, x in prior.spreads.items() if name in self.free}
-            if self.options["clock_offset"]:
-                own[CLOCK_OFFSET] = prior.spreads["probe.clock_offset"]
-                loggers = [self.data.season.loggers.get(tree, tree) for tree in self.ids]
-            flat = "prior_width" in self.options
-            spreads.append({name: x for name, x in own.items() if x <= HELD or not flat})
-        options = {"free": self.free, "prior_spread": spreads, "clocks": loggers, **self.options}
+        own = self.options.get("prior_spread", {} if "prior_width" in self.options else None)
+        asked = own if isinstance(own, Sequence) else [own] * len(self.ids)
+        options = {
+            "free": self.free,
+            **self.options,
+            "prior_spread": [*map(self._spreads, self.ids, asked)],
+        }
+        if self.options["clock_offset"]:
+            options.setdefault("clocks", [self.data.season.loggers.get(x, x) for x in self.ids])
         starts = [prior.model for prior in self.priors.values()]
         return fit(starts, self.data.forcing(), observations, **options)
+
+    def _spreads(self, tree: str, asked: Mapping[str, float] | None) -> dict[str, float]:
+        """Those of the free parameters. What is held stays so, whatever others are `asked` for."""
+        spreads = self.priors[tree].spreads
+        own = {name: x for name, x in spreads.items() if name in self.free}
+        if asked is not None:
+            return {**asked, **{name: x for name, x in own.items() if x <= HELD}}
+        return own | (
+            {CLOCK_OFFSET: spreads["probe.clock_offset"]} if self.options["clock_offset"] else {}
+        )
 
     def _jumps(self, tree: str, found: Fit, readings: np.ndarray) -> Jumps:
         if found.failure or self.step is None:
@@ -168,7 +183,7 @@ def _usable_trees(
     data: SiteData, wanted: Sequence[str] | None, spin_up: float
 ) -> tuple[list[str], dict[str, str]]:
     """The trees that have enough sap flow to train on, and why the others are skipped."""
-    season, ids = data.season, chosen_trees(data.season, wanted)
+    season, ids = data.season, chosen_trees(data.season.trees, wanted)
     observed = [s for s in season.sensors if s.kind not in SOIL_KINDS]
     if not season.trees or not observed:
         raise InputError(

@@ -12,9 +12,8 @@ from jaxtree import display
 from jaxtree.data.record import Season
 from jaxtree.data.wording import counted
 from jaxtree.declare import set_parameters
-from jaxtree.errors import InputError, Notes, SolveError, require_seed, unknown
+from jaxtree.errors import InputError, Notes, SolveError, require_seed
 from jaxtree.forcing.forcing import Forcing
-from jaxtree.inference.space import as_names
 from jaxtree.io.fit_folder import StoredFit, read_fit
 from jaxtree.models.base import Model
 from jaxtree.sites import notes, tables, trials
@@ -112,6 +111,7 @@ def predict_season(
             known, variants = _from_fit(fitted, trees), {}
             given = {"model": model, "leaves": leaves, "traits": traits, "lessons": lessons}
             said.add(*notes.beside_fit(data, known, given))
+            data = dataclasses.replace(data, idle=("soil_water",) * (not known.feels_moisture))
         posteriors = {tree: x.knowing(values) for tree, x in known.posteriors.items()}
         said.add(*notes.only_compared(data), *notes.unused_place(season))
         said.add(f"Running {counted(len(posteriors), 'tree')}, each as {MEMBERS} draws.")
@@ -126,26 +126,26 @@ def _from_traits(
     data: SiteData, trees: Sequence[str] | None, lessons: Lessons | None, said: Notes
 ) -> tuple[StoredFit, dict[str, Model]]:
     """The trees' priors; and the first tree with each size or trait that was given, changed."""
-    inputs = {tree: inputs_of(data, tree, lessons) for tree in chosen_trees(data.season, trees)}
+    inputs = {
+        tree: inputs_of(data, tree, lessons) for tree in chosen_trees(data.season.trees, trees)
+    }
     priors = {tree: unfitted(own) for tree, own in inputs.items()}
     said.add(*notes.assumptions(data, inputs, {tree: x.model for tree, x in priors.items()}))
     kinds = [data.species(data.season.trees[tree]) for tree in inputs]
     given = {name for kind in kinds for name, x in kind.traits.items() if x.source == GIVEN}
     given |= data.season.options.keys() & {*notes.OF_TREES} - {"species", "leaf_habit"}
     first = next(iter(inputs.values()))
-    return StoredFit(priors, False), trials.nudged_inputs(first, sorted(given))
+    return StoredFit(priors), trials.nudged_inputs(first, sorted(given))
 
 
 def _from_fit(fitted: SeasonFit | str | os.PathLike, trees: Sequence[str] | None) -> StoredFit:
     if isinstance(fitted, str | os.PathLike):
         found = read_fit(Path(fitted))
     elif isinstance(fitted, SeasonFit) and fitted.outlooks is not None:
-        found = StoredFit(fitted.outlooks.posteriors, fitted.outlooks.per_ground)
+        found = fitted.outlooks.stored
     else:
         raise InputError("fitted takes what fit_season returns, or the folder of a fit.")
-    for tree in (ids := [*map(str, as_names(trees or found.posteriors))]):
-        if tree not in found.posteriors:
-            raise unknown("fitted tree", tree, found.posteriors)
+    ids = chosen_trees(found.posteriors, trees)
     return found._replace(posteriors={tree: found.posteriors[tree] for tree in ids})
 
 
@@ -155,7 +155,7 @@ def _trials(
     first = next(iter(summary.posteriors.values())).model
     variants = {name: set_parameters(model, values) for name, model in variants.items()}
     return trials.trials(
-        summary.ensemble, first, variants | trials.nudged_parameters(first, values)
+        summary.ensemble, first, variants | trials.nudged_parameters(first, values), values
     )
 
 

@@ -21,6 +21,7 @@ from jaxtree.sites.site_data import SiteData, chosen_trees, habit_of, main_flow,
 from jaxtree.traits.species import Species, species
 
 _OWN_SIZES = ("height", "diameter", "sapwood_area", "leaf_area")
+_CHOICES = ("model", "holdout", "stomata", "evaporation", "leaves", "soil", "traits")
 _MILD = {"vpd": 0.7, "wet_soil_water": 0.25, "last_day_length": 14.5, "days": 0.0}
 
 
@@ -45,8 +46,12 @@ def site_inputs(season: Season, tree: str | None = None, **choices: Any) -> Site
         >>> bool(inputs.traits["p50"] < inputs.traits["turgor_loss"])
         True
     """
+    for name in choices.keys() - _CHOICES:
+        raise unknown("argument of site_inputs", name, _CHOICES)
     data = SiteData(season, **choices)
-    first, *_ = chosen_trees(season, None if tree is None else [tree])
+    (first,) = chosen_trees(
+        season.trees, [next(iter(season.trees), "tree") if tree is None else tree]
+    )
     _warn_of(data.species(season.trees[first]))
     return inputs_of(data, first)
 

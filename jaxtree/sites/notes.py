@@ -11,7 +11,7 @@ from jaxtree.data.options import SIZES
 from jaxtree.data.quantities import SOIL_KINDS
 from jaxtree.data.record import Season
 from jaxtree.data.wording import counted, listing
-from jaxtree.declare import get_parameter, parameters, parts
+from jaxtree.declare import get_parameter, parameters
 from jaxtree.forest import defaults
 from jaxtree.forest.inputs import SiteInputs
 from jaxtree.inference.fit import Fit
@@ -20,7 +20,6 @@ from jaxtree.io.fit_folder import StoredFit
 from jaxtree.models.base import Model
 from jaxtree.models.parts import allometry
 from jaxtree.models.parts.soil import Soil
-from jaxtree.physics.root_zone import SoilMoisture
 from jaxtree.sites.channels import DRIVING, OUTPUTS, Channel, why_unused
 from jaxtree.sites.empirical_priors import whole_tree_traits
 from jaxtree.sites.ensemble import Runs
@@ -95,8 +94,9 @@ def _species(data: SiteData, ids: list[str]) -> Iterator[str]:
         yield from kind.warnings
         hint = "; --species gives better" * (kind.name == "tree")
         yield f"Traits of {'an unnamed tree' if hint else kind.name}: {kind.sources()}{hint}."
-        if (p50 := whole_tree_traits(kind)["p50"].value) != kind["p50"]:
-            yield f"Its P50 is moved beyond turgor loss, from {kind['p50']:.2f} to {p50:.2f} MPa."
+        for name, used in ((x, whole_tree_traits(kind)[x].value) for x in ("p50", "loss_shape")):
+            if used != kind[name]:
+                yield f"Its {name} of {kind[name]:.3g} may be an artefact, so {used:.3g} is used."
     yield from unused_traits(data.traits, [tree.species for tree in trees])
 
 
@@ -192,7 +192,14 @@ def outcomes(fits: Mapping[str, Fit]) -> list[str]:
 def suspicions(trees: Mapping[str, ProbedFit], times: pd.DatetimeIndex) -> Iterator[str]:
     """Warnings of gains that jump or are far from 1, and of estimates that nobody has published."""
     far, outside = [], defaultdict(list)
-    for tree, (one, _, jumps, _) in trees.items():
+    for tree, (one, setup, jumps, _) in trees.items():
+        if GAIN in one.estimates and any(
+            x.output == "transpiration" and x.used.any() for x in setup.sensors
+        ):
+            yield (
+                f"The stand's transpiration sets the scale of {tree}'s days and of its model. Its "
+                f"probe reads {one.estimates[GAIN].value:.2g} times that, as its series does."
+            )
         for step, ratio in jumps.items():
             yield (
                 f"Warning: the gain of {tree}'s probe jumps by a factor of {ratio:.2g} near "
@@ -223,12 +230,9 @@ def beside_fit(data: SiteData, fit: StoredFit, given: Mapping[str, Any]) -> Iter
         del options["leaf_area_index"]  # it says that the one which the fit took is right
     if idle := [name for name, value in options.items() if value]:
         yield f"Warning: did not use {listing(idle, 12)}: the fitted trees have their own."
-    bucket, has_law = (
-        getattr(model, "bucket", None),
-        any(isinstance(x, SoilMoisture) for x in parts(model)),
-    )
+    bucket = getattr(model, "bucket", None)
     weight = float(not isinstance(model.soil, Soil) if bucket is None else bucket.probed)
-    felt = data.soil_probe == "soil_potential" or (data.soil_probe and has_law)
+    felt = data.soil_probe == "soil_potential" or (data.soil_probe and fit.feels_moisture)
     if data.soil_probe and not (felt and weight):
         yield "Warning: did not use the measured soil, which the fitted tree does not feel."
     if weight < 1 and not data.has("rain"):

@@ -34,7 +34,7 @@ def under_scenario(data: SiteData, scenario: Mapping[str, float], said: Notes) -
         said.add("Warning: without a record of rain, the soil does not follow the scenario.")
     elif data.soil_probe:
         said.add("Measured soil water is not used, since it would not follow the scenario.")
-    return dataclasses.replace(data, season=season, soil=soil)
+    return dataclasses.replace(data, season=season, soil=soil, baseline=data.season)
 
 
 def changed(season: Season, scenario: Mapping[str, float]) -> Season:

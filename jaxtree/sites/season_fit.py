@@ -71,11 +71,11 @@ class SeasonFit:
 
     @property
     def daily(self) -> pd.DataFrame:
-        return pd.DataFrame() if self.outlooks is None else self.outlooks.daily
+        return pd.DataFrame() if self.outlooks is None else self.outlooks.table("daily")
 
     @property
     def yearly(self) -> pd.DataFrame:
-        return pd.DataFrame() if self.outlooks is None else self.outlooks.yearly
+        return pd.DataFrame() if self.outlooks is None else self.outlooks.table("yearly")
 
     def _repr_html_(self) -> str:
         return (

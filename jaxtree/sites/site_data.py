@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,11 +25,11 @@ from jaxtree.variables import DRIVERS
 _SOIL_DRIVERS = ("soil_potential", "soil_water")
 
 
-def chosen_trees(season: Season, wanted: Sequence[str] | None) -> list[str]:
-    ids = list(dict.fromkeys(map(str, as_names(wanted or season.trees))))
+def chosen_trees(trees: Collection[str], wanted: Sequence[str] | None) -> list[str]:
+    ids = list(dict.fromkeys(map(str, as_names(wanted or trees))))
     for tree in ids:
-        if tree not in season.trees:
-            raise unknown("tree", tree, season.trees)
+        if tree not in trees:
+            raise unknown("tree", tree, trees)
     return ids
 
 
@@ -41,7 +41,12 @@ def main_flow(sensors: Sequence[Sensor], tree: str) -> Sensor | None:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class SiteData:
-    """A season, and the arguments of `site_inputs` that all its trees share."""
+    """A season, and the arguments of `site_inputs` that all its trees share.
+
+    Attributes:
+        baseline: the season before a scenario changed it, whose climate the trees are used to.
+        idle: drivers that the trees are not to feel.
+    """
 
     season: Season
     model: str = "rc"
@@ -51,6 +56,8 @@ class SiteData:
     leaves: str | None = None
     soil: str | None = None
     traits: Any = None
+    baseline: Season | None = None
+    idle: tuple[str, ...] = ()
     _species: dict[str | None, Species] = dataclasses.field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
@@ -76,7 +83,7 @@ class SiteData:
             warn("A measured soil was asked for, but no soil moisture or potential was found.")
 
     def has(self, driver: str) -> bool:
-        return DRIVERS[driver].column in self.season.weather
+        return DRIVERS[driver].column in self.season.weather and driver not in self.idle
 
     @property
     def recipe(self) -> Recipe:
@@ -96,7 +103,8 @@ class SiteData:
         return self.training_steps * (self.season.step / HOUR) / 24
 
     def training(self, driver: str) -> np.ndarray:
-        return self.season.weather[DRIVERS[driver].column].to_numpy()[: self.training_steps]
+        weather = (self.baseline or self.season).weather
+        return weather[DRIVERS[driver].column].to_numpy()[: self.training_steps]
 
     @functools.cached_property
     def latitude(self) -> float | None:
@@ -142,7 +150,12 @@ class SiteData:
     @functools.cached_property
     def drivers(self) -> dict[str, np.ndarray]:
         """Each that the model is to feel, row by row. Amounts become rates."""
-        idle = {"transpiration", *(_SOIL_DRIVERS if not self.soil_probe else ())}
+        idle = {
+            "transpiration",
+            "clear_sky",
+            *self.idle,
+            *(_SOIL_DRIVERS if not self.soil_probe else ()),
+        }
         found = {
             name: self.rows[about.column].to_numpy(float)
             / (self.row if about.course == "amount" else 1)

@@ -11,6 +11,7 @@ import pandas as pd
 from jaxtree.forest.defaults import PROBE_NOISE, PROBE_SPREAD
 from jaxtree.inference.posterior import Posterior
 from jaxtree.inference.uncertainty import NINETY_FIVE
+from jaxtree.io.fit_folder import StoredFit
 from jaxtree.sites.ensemble import Ensemble, Members, Runs
 from jaxtree.sites.site_data import main_flow
 
@@ -80,6 +81,16 @@ class EnsembleSummary:
             for tree, runs in self.trees.items()
         )
         return pd.concat(map(pd.DataFrame, tables), ignore_index=True)
+
+    @property
+    def stored(self) -> StoredFit:
+        return StoredFit(
+            self.posteriors, self.per_ground, self.ensemble.data.soil_probe == "soil_water"
+        )
+
+    def table(self, part: str) -> pd.DataFrame:
+        """`daily` or `yearly`, by name."""
+        return getattr(self, part)
 
     def series(self, training_steps: int = 0) -> pd.DataFrame:
         """Sap flow at every step, with a band for a probe that no fit has seen."""

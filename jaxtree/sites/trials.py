@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxtree.data.wording import listing
-from jaxtree.declare import find, parameters, set_parameters
+from jaxtree.declare import find, parameters, set_parameters, target
 from jaxtree.forest.build import site_model
 from jaxtree.forest.inputs import SiteInputs
 from jaxtree.models.base import Model
@@ -47,9 +47,12 @@ def nudged_parameters(model: Model, names: Iterable[str]) -> dict[str, Model]:
     return found
 
 
-def trials(ensemble: Ensemble, model: Model, variants: dict[str, Model]) -> list[str]:
+def trials(
+    ensemble: Ensemble, model: Model, variants: dict[str, Model], known: Iterable[str]
+) -> list[str]:
     """Notes on the `variants` that change nothing, and on the effect of the soil's first state."""
-    start = next((name for name in _STARTS if name in parameters(model)), None)
+    guessed = parameters(model).keys() - {target(model, name) for name in known}
+    start = next((name for name in _STARTS if name in guessed), None)
     starts = [set_parameters(model, {start: x}) for x in _STARTS[start]] if start else []
     if not (variants or starts):
         return []

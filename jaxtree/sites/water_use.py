@@ -9,12 +9,11 @@ import pandas as pd
 from jaxtree.data.prepare.drivers import HOUR
 from jaxtree.data.record import Season
 from jaxtree.ensemble.devices import cores
+from jaxtree.forest.defaults import FILLED_HOURS
 from jaxtree.inference.drift import Drift
 from jaxtree.inference.filling import fill
 from jaxtree.inference.uncertainty import NINETY_FIVE
 from jaxtree.sites.tables import trusted
-
-_MEMORY = 24.0  # hours for which the errors of filled steps act as one
 
 
 def with_gaps_filled(
@@ -55,7 +54,7 @@ def _totals(steps: pd.DataFrame, step: float) -> pd.DataFrame:
     for label, keys in (("{0}", months // 100 * 100), ("{0}-{1:02d}", months)):
         for key, part in steps.groupby(keys):
             total = step * part["water"].sum(skipna=False)
-            quick = (part["quick"] ** 2).sum() * step * max(_MEMORY, step)
+            quick = (part["quick"] ** 2).sum() * step * max(FILLED_HOURS, step)
             half = NINETY_FIVE * np.sqrt(quick + (step * part["slow"].sum()) ** 2)
             period, days = label.format(*divmod(key, 100)), len(part) * step / 24
             rows.append([period, days, total, total - half, total + half, part["gap"].mean()])

@@ -70,7 +70,17 @@ def test_a_batch_conserves_water_and_is_zero_in_its_padding(seasons, batch, resu
     assert results.ok.all() and np.abs(results["balance_error"]).max() < 1e-9
     assert batch.mask.sum(axis=1).tolist() == [len(season.weather) for season in seasons]
     assert (results.mean("sap_flow")[~batch.mask] == 0).all()
+    assert (results.mean("psi_leaf")[~batch.mask] == 0).all()
+    np.testing.assert_allclose(results.totals["sap_flow"][:, -1], results.mean("sap_flow").sum(1))
     assert (results["psi_leaf"][:, 1:][batch.mask] < 0).all()
+
+
+def test_logged_and_occasional_potentials_stack_as_two_sensors():
+    logged = table(4, psi_leaf_MPa=lambda h: -1 - np.sin(h) / 2)
+    seldom = pd.DataFrame({"time": logged["time"][[20, 37, 70]], "psi_leaf_MPa": -1.2})
+    seasons = jt.read_season(logged), jt.read_season([table(4), seldom])
+    batch = jt.stack_sites([*map(jt.site_inputs, seasons)])
+    assert [x.used.sum(axis=1).tolist() for x in batch.readings.values()] == [[84, 0], [0, 3]]
 
 
 def test_stated_sizes_stay_as_stated(seasons):
@@ -79,7 +89,7 @@ def test_stated_sizes_stay_as_stated(seasons):
 
 
 def test_what_cannot_stack_or_run_is_refused_with_its_cause(seasons, batch):
-    with pytest.raises(jt.InputError, match=r"site 1 has .*stem"):
+    with pytest.raises(jt.InputError, match="differ in their model: rc and stem"):
         jt.stack_sites([jt.site_inputs(seasons[0]), jt.site_inputs(seasons[0], model="stem")])
     with pytest.raises(jt.InputError, match=r"jax\.vmap"):
         jt.site_model(batch)

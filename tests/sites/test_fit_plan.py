@@ -50,3 +50,18 @@ def test_a_fit_frees_what_its_weather_and_sensors_can_inform(season, kind, soil,
     assert {name.split(".")[-1] for name in free} == {*FLOW.split(), *expected.split()}
     if soil is None:
         assert jt.get_parameter(model, "reference_water") == pytest.approx(0.2)
+
+
+def plan(season, **given):
+    names = {"values": None, "free": (), "fixed": (), "unfitted": ()} | given
+    return FitPlan(SiteData(season), None, **names, options={"spin_up": 12, "clock_offset": True})
+
+
+def test_what_is_freed_or_fixed_by_any_name_is_so(season):
+    assert "capacitance" not in plan(season, fixed=["C"]).free
+    assert "stomata.closure.shape" in plan(season, free=["shape"]).free
+    assert "stomata.closure.potential" not in plan(season, fixed=["potential"]).free
+    (prior,) = plan(season, free=["evergreen"]).priors.values()
+    assert "seasons.leaves.evergreen" not in prior.spreads
+    with pytest.raises(jt.InputError, match="--no-clock-offset"):
+        plan(season, fixed=["clock_offset"])

@@ -3,6 +3,7 @@
 Where either using an input or saying that it was not used would be right, both pass.
 """
 
+import equinox as eqx
 import numpy as np
 import pandas as pd
 import pytest
@@ -150,7 +151,25 @@ def test_a_probes_gain_scales_every_flow_and_no_size():
     for one in fitted.fits.values():
         assert (one.model.ground_area, one.model.sapwood_area) == pytest.approx((20, 0.04))
 
+    probed = jt.read_season(table.iloc[:, :5].assign(soil_water_m3_m3=0.05), latitude=47)
+    again = jt.predict_season(probed, fitted)
+    assert warned(again, "measured soil")
+    np.testing.assert_allclose(again.daily["sap_flow_kg"], fitted.daily["sap_flow_kg"], rtol=1e-4)
+
 
 def test_a_latitude_in_the_wrong_hemisphere_is_not_blamed_on_a_unit():
     with pytest.raises(jt.InputError, match="Check the sign of --latitude"):
         predict(SUMMER, {"latitude": -60})
+
+
+def test_a_scenario_changes_the_weather_and_not_the_tree(usual):
+    hot = predict(SUMMER, scenario={"warming": 4, "humidity": -10})
+    assert eqx.tree_equal(hot.models, usual.models)
+
+
+def test_a_value_that_is_set_by_its_symbol_is_no_longer_drawn(usual):
+    capacitance = float(jt.set_parameters(usual.models["tree"], C=4.0).capacitance)
+    by_symbol, by_name = (
+        predict(SUMMER, values=x) for x in ({"C": 4.0}, {"capacitance": capacitance})
+    )
+    pd.testing.assert_frame_equal(by_symbol.daily, by_name.daily, rtol=1e-5)

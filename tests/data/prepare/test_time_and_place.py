@@ -199,7 +199,7 @@ def test_days_of_12_hours_that_were_made_up_tell_no_latitude():
 
 
 def test_the_demos_weather_is_that_of_47_north():
-    from jaxtree.sites.synthetic import weather
+    from jaxtree.demo.synthetic import weather
 
     assert latitude(read_season(weather(30))) == pytest.approx(47, abs=6)
 
