@@ -155,9 +155,10 @@ def interval(members: np.ndarray, scale: tuple[_Map, _Map] | None) -> tuple[np.n
 
 def _band(members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Errors of level are factors, so the band reaches further up than down."""
-    flow, noise = members[0], PROBE_NOISE * np.nanpercentile(np.append(members[0], 0), 97)
-    sizes = np.hypot(members, noise) + 1e-12
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        noise = PROBE_NOISE * np.nanpercentile(members, 97, axis=1, keepdims=True)
+        sizes = np.hypot(members, noise) + 1e-12
         spread = np.hypot(np.nanstd(np.log(sizes[1:]), axis=0), PROBE_SPREAD)
     down, up = (sizes[0] * np.expm1(side * NINETY_FIVE * spread) for side in (-1, 1))
-    return flow - np.hypot(down, NINETY_FIVE * noise), flow + np.hypot(up, NINETY_FIVE * noise)
+    least = NINETY_FIVE * noise[0]
+    return members[0] - np.hypot(down, least), members[0] + np.hypot(up, least)

@@ -50,7 +50,9 @@ def test_a_saved_model_simulates_what_the_fit_predicted_and_inverts(demo):
     )
     run, series = pd.read_csv(demo / "run.csv"), pd.read_csv(demo / "series.csv")
     assert run["time"][0] == series["time"][0] == "2024-05-15T00:00:00Z"
-    assert run["sap_flow_kg_h"].sum() == pytest.approx(series["simulated_kg_h"].sum(), rel=0.005)
+    # The series also follows the probe's drift. The days are the model's own.
+    days = pd.read_csv(demo / "daily.csv")
+    assert run["sap_flow_kg_h"].sum() == pytest.approx(days["sap_flow_kg"].sum(), rel=0.005)
 
     assert (
         main(["invert", model, record, "--end", "2024-05-25", "--out", str(demo / "crown.csv")])
