@@ -18,16 +18,12 @@ SENSOR_HEIGHT = 1.3  # m: breast height
 TYPICAL_LEAFINESS = 2000.0  # m² of leaf on one of sapwood, about which the flow's level is learnt
 
 # A tree with a stem. Skill, with --model stem and tree
-ROOT_SHARE, SHOOT_SHARE = (
-    0.6,
-    0.2,
-)  # of the resistance: the roots'; the leaves', and at most the stem's
+ROOT_SHARE = 0.6  # of the resistance
+SHOOT_SHARE = 0.2  # that of the leaves, and at most that of the stem
 LEAF_STORE, ROOT_STORE = 0.1, 0.05  # capacitances, over the stem's
 ROOT_LENGTH = 30.0  # m of root that resist as much along them as the whole tree does
 EXTINCTION = 0.3  # of light in the crown, for each unit of leaf area index
-STEM_VOLUME = (
-    520.0  # litres in a stem of the default taper, for each m of height and m² at its foot
-)
+STEM_VOLUME = 520.0  # litres at the default taper, for each m of height and m² at the stem's foot
 WIDENING = 4.0  # the trunk's conductivity over that of the branches
 
 # Corrections to published traits. Cutting long vessels makes a curve too flat and too near zero.

@@ -94,10 +94,8 @@ class Readings(eqx.Module):
         """The gain and the zero, where they are unknown, that suit these predictions best."""
         if not (self.gain or self.offset):
             return Calibration(*as_float([1.0, 0.0, 0.0]))
-        predicted, tiny = (
-            jnp.where(self.used > 0, predicted, 0),
-            jnp.finfo(predicted.dtype).eps ** 2,
-        )
+        tiny = jnp.finfo(predicted.dtype).eps ** 2
+        predicted = jnp.where(self.used > 0, predicted, 0)
 
         def regress(weights: Values, _: None) -> tuple[Values, Calibration]:
             centres = [

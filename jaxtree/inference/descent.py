@@ -104,12 +104,11 @@ class Search:
         best = self.best
         self.finished = self.left < self.precision + self.share * best.cost
         damping, unit = 0.0, np.eye(len(best.z))
-        while (
-            np.abs(np.linalg.solve(best.curvature + damping * unit, best.gradient)).max()
-            > self.reach
-        ):
+        damped = best.curvature
+        while np.abs(np.linalg.solve(damped, best.gradient)).max() > self.reach:
             damping = 2 * damping + 0.1
-        root = np.linalg.cholesky(best.curvature + damping * unit)
+            damped = best.curvature + damping * unit
+        root = np.linalg.cholesky(damped)
         path = [self.path[0]] * (_MEMORY + 1 - len(self.path)) + self.path
         whitened = _lbfgs_direction(
             np.array([(point.z - best.z) @ root for point in path]),

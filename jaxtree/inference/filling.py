@@ -41,12 +41,8 @@ def _features(
     lengths = [
         (simulated, 2.5),
         (np.gradient(simulated), 5),
-        *(
-            (light, 3),
-            (light.shift(1).bfill(), 5),
-            (light.shift(-1).ffill(), 6),
-            (recent(light, 3), 5),
-        ),
+        *((light, 3), (recent(light, 3), 5)),
+        *((light.shift(1).bfill(), 5), (light.shift(-1).ffill(), 6)),
         *((dryness, 3), (recent(dryness, 4), 5), (recent(dryness, 30), 6)),
         (driver("air_temperature"), 6),
         (np.log(driver("wind").clip(lower=0.3)), 12),
@@ -83,12 +79,8 @@ def fill(readings: Series, simulated: Series, weather: pd.DataFrame, step: float
         scaled = shared * np.outer(level[a], level[b])
         return scaled + of_gain[lag] * np.outer(relative[a], relative[b]) + of_zero[lag]
 
-    values, deviation, seen = (
-        readings.copy(),
-        np.where(np.isnan(readings), np.nan, 0.0),
-        np.flatnonzero(used),
-    )
-    missing = np.flatnonzero(np.isnan(readings) & known)
+    values, deviation = readings.copy(), np.where(np.isnan(readings), np.nan, 0.0)
+    seen, missing = np.flatnonzero(used), np.flatnonzero(np.isnan(readings) & known)
     for block in np.split(missing, np.flatnonzero(np.diff(missing // _BLOCK)) + 1):
         if not block.size:
             continue

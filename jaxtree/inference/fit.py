@@ -334,12 +334,10 @@ def _conclude(
         variances = [uncertainty.parameter_variance(each, own) for each in found[row]]
         seen = [each.of_member(member) for each in observations]
         signals, sizes = [x.signal for x in found[row]], [x.size for x in seen]
-        unscaled = whole.detail[row].predicted
+        unscaled, ends = whole.detail[row].predicted, Intervals(lower[index], upper[index])
         yield Fit(
             model=model,
-            estimates=uncertainty.estimates(
-                posterior, Intervals(lower[index], upper[index]), prior[1]
-            ),
+            estimates=uncertainty.estimates(posterior, ends, prior[1]),
             correlation=posterior.correlation,
             predictions=[*map(uncertainty.prediction, sensors, signals, variances, sizes)],
             loss=search.best.cost,

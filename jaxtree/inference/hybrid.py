@@ -75,9 +75,8 @@ def fit_hybrid(  # type: ignore[misc]
         models = [_with_network(fits[i].model, own, hidden, seed) for i, own in batch.items()]
         offsets = [fits[i].clock_offset for i in batch]
         options = {"max_iterations": steps, "progress": progress}
-        for i, new in zip(
-            batch, _trained(models, [*batch.values()], offsets, narrowing, options), strict=True
-        ):
+        trained = _trained(models, [*batch.values()], offsets, narrowing, options)
+        for i, new in zip(batch, trained, strict=True):
             if not new.failure:
                 fits[i] = _merged(fits[i], new)
     return fits[0] if isinstance(fitted, Fit) else fits

@@ -84,15 +84,8 @@ def invert(
     middles = (hours[1:] + hours[:-1]) / 2 if observed.are_means else hours
     course = np.maximum(np.interp(hours, middles[seen], observed.values[seen]), 0.0)
     width = int(min(len(hours), _MOST_TANGENTS, np.ceil(_MEMORY / np.median(np.diff(hours))) + 2))
-    task = (
-        model,
-        _with_air(forcing).undated().all_optional(),
-        Clock(hours),
-        observed.output,
-        observed.size,
-        observed.height,
-        width,
-    )
+    air = _with_air(forcing).undated().all_optional()
+    task = model, air, Clock(hours), observed.output, observed.size, observed.height, width
     roughness, level = _roughness(len(hours)), course.mean()
 
     weight = smoothing
@@ -112,12 +105,9 @@ def invert(
     transpiration = (course[1:] + course[:-1]) / 2 if observed.are_means else course
     result = dataclasses.replace(result, start=forcing.start)
     assert weight is not None
-    transpiration = transpiration * np.asarray(
-        gain_of(model) if observed.output == "sap_flow" else 1
-    )
-    return Inversion(
-        np.where(near_data, transpiration, np.nan), np.asarray(predicted), result, weight
-    )
+    gain = np.asarray(gain_of(model) if observed.output == "sap_flow" else 1)
+    transpiration = np.where(near_data, gain * transpiration, np.nan)
+    return Inversion(transpiration, np.asarray(predicted), result, weight)
 
 
 def _with_air(forcing: Forcing) -> Forcing:

@@ -54,10 +54,8 @@ def log_posterior(model: Model, inputs: SiteInputs, **options: Any) -> Scalar:
         >>> bool(jt.log_posterior(end, inputs) > jt.log_posterior(start, inputs))
         True
     """
-    result, total = (
-        run_rows(model, inputs, 1, **options | {"throw": False}),
-        _log_prior(model, inputs),
-    )
+    result = run_rows(model, inputs, 1, **options | {"throw": False})
+    total = _log_prior(model, inputs)
     shift = getattr(getattr(model, "probe", None), "clock_offset", 0.0)
     for readings in inputs.readings.values():
         predicted = jnp.nan_to_num(readings.read(result, shift))

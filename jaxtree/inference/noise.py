@@ -44,9 +44,8 @@ class Noise:
         floor, slope = np.linalg.lstsq(design, np.abs(errors), rcond=None)[0]
         slope = max(slope, 0.0)
         floor = max(np.abs(errors).mean() - slope * level.mean(), 0.1 * np.abs(errors).mean())
-        standard = np.where(used, residuals, 0.0) / np.where(
-            used, floor + slope * np.abs(signal), 1
-        )
+        standard = np.zeros(len(used))
+        standard[used] = errors / (floor + slope * level)
         factor = size / np.sqrt(np.mean((floor + slope * level) ** 2))
         return cls(size, floor * factor, slope * factor, _autocorrelation(standard, used))
 
@@ -84,9 +83,8 @@ def reweighted(readings: Readings, found: Expansion) -> Readings:
     """With the size and the memory of the errors that the residuals show."""
     readings = dataclasses.replace(readings, noise=np.asarray(found.noise))
     memory = noise_of(readings, found.signal, robust=True).memory
-    return dataclasses.replace(
-        readings, memory=np.asarray(min(memory, max(readings.used.sum() / 20, 1.0)))
-    )
+    longest = max(readings.used.sum() / 20, 1.0)
+    return dataclasses.replace(readings, memory=np.asarray(min(memory, longest)))
 
 
 def _autocorrelation(values: Series, used: Bool[np.ndarray, " values"]) -> Series:

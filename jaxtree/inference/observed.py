@@ -46,9 +46,8 @@ class Observed:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "hours", Clock(self.hours).hours)
-        object.__setattr__(
-            self, "values", np.array(as_numbers(self.values, self.output), dtype=float, ndmin=1)
-        )
+        values = np.array(as_numbers(self.values, self.output), dtype=float, ndmin=1)
+        object.__setattr__(self, "values", values)
         if self.hours.size - self.size not in (0, 1):
             raise InputError(
                 f"{self.output} has {self.size} values and {self.hours.size} times. Give one time "
@@ -85,19 +84,14 @@ class Observed:
                 f"The observed {self.output} is typically {np.median(seen):g}, but in "
                 f"{declared.unit} it lies between {low:g} and {high:g}. Check its sign and unit."
             )
-        if (
-            self.height is not None
-            and (heights := model.axes().get(declared.axis or "")) is not None
-        ):
-            ends, reach = np.asarray(heights)[[0, -1]], np.diff(heights).max(initial=0.0)
-            if (
-                not ends[0] - reach <= self.height <= ends[1] + reach
-                or self.height * ends.sum() < 0
-            ):
-                warn(
-                    f"{self.output} is observed at {self.height:g} m, outside the model's "
-                    f"{ends[0]:.3g} to {ends[1]:.3g} m, so it is compared with the nearer end."
-                )
+        if self.height is None or (heights := model.axes().get(declared.axis or "")) is None:
+            return
+        ends, reach = np.asarray(heights)[[0, -1]], np.diff(heights).max(initial=0.0)
+        if not ends[0] - reach <= self.height <= ends[1] + reach or self.height * ends.sum() < 0:
+            warn(
+                f"{self.output} is observed at {self.height:g} m, outside the model's "
+                f"{ends[0]:.3g} to {ends[1]:.3g} m, so it is compared with the nearer end."
+            )
 
     def predicted(self, result: Result, grid: Hours, shift: Scalar | None = None) -> Array:
         """What `result`, with outputs at `grid`, predicts for a clock `shift` hours behind."""
@@ -108,9 +102,8 @@ class Observed:
         return self.readings().padded(room(self.size))
 
     def of_member(self, member: int) -> "Observed":
-        return (
-            self if self.values.ndim == 1 else dataclasses.replace(self, values=self.values[member])
-        )
+        shared = self.values.ndim == 1
+        return self if shared else dataclasses.replace(self, values=self.values[member])
 
     def readings(
         self, member: int = 0, threshold: float = HUBER, first: float = -np.inf

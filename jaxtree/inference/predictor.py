@@ -92,10 +92,8 @@ class Predictor:
         found: dict[int, Sensitivity] = {}
         for own in self.stacks:
             if (places := np.flatnonzero(np.isin(members, own.members))).size:
-                batch = (
-                    z[places],
-                    _select(own.models, np.searchsorted(own.members, members[places])),
-                )
+                models = _select(own.models, np.searchsorted(own.members, members[places]))
+                batch = z[places], models
                 shared = self.space, own.schedule, self.times, np.asarray(until), own.settings
                 with jax.debug_nans(False):
                     runs = map_members(_sensitivities, batch, *shared, lanes=lanes_for(most))

@@ -80,10 +80,8 @@ def sample_posterior(
     )
     sampler.run(jax.random.key(seed), extra_fields=tuple(_STATISTICS))
 
-    samples, fields = (
-        sampler.get_samples(group_by_chain=True),
-        sampler.get_extra_fields(group_by_chain=True),
-    )
+    samples = sampler.get_samples(group_by_chain=True)
+    fields = sampler.get_extra_fields(group_by_chain=True)
     samples = {n: x for n, x in samples.items() if not n.startswith(("whitened", "scatter_"))}
     statistics = {label: fields[name] for name, label in _STATISTICS.items()}
     return xr.DataTree.from_dict({"posterior": _group(samples), "sample_stats": _group(statistics)})

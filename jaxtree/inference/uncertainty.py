@@ -70,9 +70,8 @@ def covariance(group: Group, runs: Sequence[Sensitivity]) -> Matrix:
     """
     prior = np.diag(group.width**-2.0)
     bread, parts = prior.copy(), []
-    for index, sensors, found in zip(
-        group.index, group.sensors, group.expansions(runs), strict=True
-    ):
+    members = zip(group.index, group.sensors, group.expansions(runs), strict=True)
+    for index, sensors, found in members:
         for readings, each in zip(sensors, found, strict=True):
             slopes = np.where(readings.used[:, None] > 0, each.slopes, 0.0)
             weight, block = 1 / (readings.noise**2 * readings.memory), np.ix_(index, index)

@@ -80,9 +80,8 @@ class Channel:
     def observed(self, fitted: bool) -> Observed:
         """What a fit may see: nothing held out, faulty or under filled weather."""
         hidden = self.held_out | self.filled | (self.faults != "") | (not fitted)
-        return dataclasses.replace(
-            self.blank, values=np.where(hidden, np.nan, self.values * self.scale)
-        )
+        values = np.where(hidden, np.nan, self.values * self.scale)
+        return dataclasses.replace(self.blank, values=values)
 
 
 def probe_faults(data: SiteData, flow: np.ndarray) -> np.ndarray:
@@ -115,9 +114,8 @@ def channels(data: SiteData, trees: Sequence[str]) -> list[Channel]:
             first = tree not in found.get((sensor.kind, None, 0, sensor.step), {})
             place = None if first and sensor.kind != "soil_water" else sensor.position
             keys = ((sensor.kind, place, number, sensor.step) for number in itertools.count())
-            found.setdefault(next(k for k in keys if tree not in found.get(k, {})), {})[tree] = (
-                sensor
-            )
+            vacant = next(key for key in keys if tree not in found.get(key, {}))
+            found.setdefault(vacant, {})[tree] = sensor
     ordered = sorted(found.items(), key=lambda item: item[0][0] != "sap_flow")
     return [_channel(data, trees, *key, own) for key, own in ordered if own]
 
@@ -130,11 +128,9 @@ def why_unused(data: SiteData, sensor: Sensor) -> str | None:
         return DRIVING if data.soil_probe else "the soil is simulated"
     if sensor.kind not in UNITS:
         return "the model does not predict it"
-    return (
-        "it needs a record of rain"
-        if sensor.kind == "throughfall" and not data.has("rain")
-        else None
-    )
+    if sensor.kind == "throughfall" and not data.has("rain"):
+        return "it needs a record of rain"
+    return None
 
 
 def _channel(
@@ -194,6 +190,5 @@ def _held_out_and_filled(
     first = np.minimum((times - season.start) // season.step, len(season.weather) - 1)
     last = np.minimum(first + max(length // season.step, 1), len(season.weather))
     filled = np.append(0, np.cumsum(season.filled.to_numpy()))
-    return np.asarray(last) > data.training_steps, np.asarray(
-        filled[last] - filled[first] > (last - first) / 4
-    )
+    distrusted = filled[last] - filled[first] > (last - first) / 4
+    return np.asarray(last) > data.training_steps, np.asarray(distrusted)

@@ -150,11 +150,8 @@ class FitPlan:
     def _fit(self, observations: list[Observed]) -> list[Fit]:
         own = self.options.get("prior_spread", {} if "prior_width" in self.options else None)
         asked = own if isinstance(own, Sequence) else [own] * len(self.ids)
-        options = {
-            "free": self.free,
-            **self.options,
-            "prior_spread": [*map(self._spreads, self.ids, asked)],
-        }
+        spreads = [*map(self._spreads, self.ids, asked)]
+        options = {"free": self.free, **self.options, "prior_spread": spreads}
         if self.options["clock_offset"]:
             options.setdefault("clocks", [self.data.season.loggers.get(x, x) for x in self.ids])
         starts = [prior.model for prior in self.priors.values()]
@@ -166,9 +163,8 @@ class FitPlan:
         own = {name: x for name, x in spreads.items() if name in self.free}
         if asked is not None:
             return {**asked, **{name: x for name, x in own.items() if x <= HELD}}
-        return own | (
-            {CLOCK_OFFSET: spreads["probe.clock_offset"]} if self.options["clock_offset"] else {}
-        )
+        clock = {CLOCK_OFFSET: spreads["probe.clock_offset"]}
+        return own | clock if self.options["clock_offset"] else own
 
     def _jumps(self, tree: str, found: Fit, readings: np.ndarray) -> Jumps:
         if found.failure or self.step is None:

@@ -126,12 +126,8 @@ class SiteData:
     @property
     def soil_depth(self) -> float | None:
         """As the user gave it. One from metadata is not taken to be very shallow."""
-        depth = self.season.site.soil_depth
-        return (
-            depth
-            if not depth or "soil_depth" in self.season.options
-            else max(depth, defaults.SHALLOWEST)
-        )
+        depth, given = self.season.site.soil_depth, "soil_depth" in self.season.options
+        return depth if given or not depth else max(depth, defaults.SHALLOWEST)
 
     @property
     def rows(self) -> pd.DataFrame:
@@ -150,12 +146,7 @@ class SiteData:
     @functools.cached_property
     def drivers(self) -> dict[str, np.ndarray]:
         """Each that the model is to feel, row by row. Amounts become rates."""
-        idle = {
-            "transpiration",
-            "clear_sky",
-            *self.idle,
-            *(_SOIL_DRIVERS if not self.soil_probe else ()),
-        }
+        idle = {"transpiration", "clear_sky", *self.idle, *_SOIL_DRIVERS * (not self.soil_probe)}
         found = {
             name: self.rows[about.column].to_numpy(float)
             / (self.row if about.course == "amount" else 1)

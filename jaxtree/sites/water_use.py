@@ -26,9 +26,8 @@ def with_gaps_filled(
         rows = series[series["tree"] == tree]
         readings, simulated = rows["observed_kg_h"], rows["simulated_kg_h"].to_numpy()
         gap = (readings.isna() | (rows["fault"] != "")).to_numpy()
-        values, quick = fill(
-            readings.where(trusted(rows)).to_numpy(), simulated, season.weather, step
-        )
+        sound = readings.where(trusted(rows)).to_numpy()
+        values, quick = fill(sound, simulated, season.weather, step)
         values, quick, slow = np.where(
             gap, [values, quick, drifts[tree].deviation], [readings, *np.zeros((2, len(gap)))]
         )
