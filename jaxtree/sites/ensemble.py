@@ -28,7 +28,6 @@ from jaxtree.solve.run import Settings, run
 from jaxtree.solve.schedule import Room, Schedule, levels, padded
 
 MEMBERS, _LANES = 32, 16
-_TOLERANCE = 0.02  # far less than the spread between members
 
 Members = dict[str, Float[Any, "members _"]]
 
@@ -102,7 +101,7 @@ class Ensemble:
         return self._run(models[0], _scalars(models))
 
     def _run(self, model: Model, values: Mapping[str, np.ndarray]) -> Runs:
-        settings, room = Settings(tolerance=_TOLERANCE, lean=True), Room(levels(model) * _LANES)
+        settings, room = Settings(lean=True), Room(levels(model) * _LANES)
         schedule, settings = settings.scheduled(model, self.forcing, Clock(self.hours), room)
         shared = model, schedule, settings, self._calendar(len(schedule.hours))
         with jax.debug_nans(False):
