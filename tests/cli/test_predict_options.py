@@ -36,7 +36,7 @@ OPTIONS = {
     "--latitude": ["55"],
     "--longitude": ["100"],
     "--elevation": ["1500"],
-    "--soil-texture": ["clay", "loam", "sand"],
+    "--soil-texture": ["clay", "silt", "sand"],
     "--soil-depth": ["0.3", "30"],
     "--leaf-area-index": ["1.5"],
     "--timezone": ["UTC+9"],
