@@ -16,8 +16,8 @@ from matplotlib.figure import Figure
 
 import jaxtree as jt
 from jaxtree.cli import runtime
-from jaxtree.report.drought import ends
 from jaxtree.sites.scores import score
+from jaxtree.sites.summary import ends
 
 POTENTIALS = ["psi_predawn_MPa", "psi_midday_MPa"]
 _FACTS = ("species", "leaf_area_index", "height", "diameter", "latitude", "longitude", "elevation")

@@ -100,7 +100,7 @@ def residuals(fit: jt.Fit, weather: np.ndarray, deadline: float) -> Any:
         if time.perf_counter() > deadline:
             raise TimeoutError
         flow = sap_flow(
-            known | {name: float(x) for name, x in space.by_name(space.at(z)).items()},
+            known | {name: float(x) for name, x in space.by_name(space.at(z), fit.model).items()},
             weather,
             steps,
         )

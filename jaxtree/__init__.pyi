@@ -50,9 +50,11 @@ from .models.parts.interception import SteadyEvaporation as SteadyEvaporation
 from .models.parts.interception import WetEvaporation as WetEvaporation
 from .models.parts.probe import Probe as Probe
 from .models.parts.roots import Roots as Roots
+from .models.parts.snow import Snow as Snow
 from .models.parts.soil import MeasuredSoil as MeasuredSoil
 from .models.parts.soil import Soil as Soil
 from .models.parts.soil import SoilEvaporation as SoilEvaporation
+from .models.parts.soil_layers import SoilLayers as SoilLayers
 from .models.parts.xylem import Embolism as Embolism
 from .models.parts.xylem import Stem as Stem
 from .models.parts.xylem import Wood as Wood
@@ -60,6 +62,7 @@ from .models.periodic import Wave as Wave
 from .models.periodic import periodic_solution as periodic_solution
 from .models.site_tree import SiteTree as SiteTree
 from .models.soil import SoilModel as SoilModel
+from .models.stand import Stand as Stand
 from .models.stem import StemModel as StemModel
 from .models.storage import StorageModel as StorageModel
 from .models.tree import Tree as Tree
@@ -116,6 +119,7 @@ from .report.fits import plot_sensors as plot_sensors
 from .report.fits import plot_storage as plot_storage
 from .report.page import write_report as write_report
 from .report.simulation import plot as plot
+from .report.stand import plot_stand as plot_stand
 from .sites.forecast import Forecast as Forecast
 from .sites.forecast import predict_season as predict_season
 from .sites.inputs import site_inputs as site_inputs

@@ -92,8 +92,12 @@ DRIVERS = {
     ),
     "wind": Driver("m s-1", "wind_m_s", "wind speed", (0, 75), "wind_speed", default=2.0),
     "rain": Driver(
-        "mm h-1", "rain_mm", "rain above the canopy", (0, 1000), "rainfall_rate",
+        "mm h-1", "rain_mm", "rain and snow above the canopy", (0, 1000), "rainfall_rate",
         default=0.0, course="amount",
+    ),
+    "irrigation": Driver(
+        "mm h-1", "irrigation_mm", "water put on the ground, under the crowns", (0, 1000),
+        course="amount",
     ),
     "pressure": Driver(
         "kPa", "pressure_kPa", "air pressure", (45, 110), "surface_air_pressure", default=101.3,
@@ -157,7 +161,11 @@ OUTPUTS = {
     "leaf_water": Output("water", "water in the leaves, less that at zero potential"),
     "soil_supply": flow("water rising through the bottom of the soil"),
     "surface_supply": flow("water from whatever holds the soil's surface at a potential"),
-    "rain": flow("rain above the canopy"),
+    "rain": flow("rain and snow above the canopy"),
+    "irrigation": flow("water put on the ground"),
+    "snowmelt": flow("water that leaves the snow"),
+    "snow_water": Output("mm", "water in the snow on the ground"),
+    "evapotranspiration": flow("transpiration, interception and the soil's evaporation"),
     "throughfall": flow("rain that falls through or drips from the foliage"),
     "stemflow": flow("rain that runs down the trunks"),
     "interception": flow("evaporation from wet foliage and trunks"),
@@ -172,6 +180,7 @@ OUTPUTS = {
     "soil_water": Output(
         "m3 m-3", "soil moisture, as a mean over the depth", cf_name=DRIVERS["soil_water"].cf_name
     ),
+    "soil_storage": Output("mm", "all the water in the root zone"),
     "soil_deficit": Output("mm", "water that the root zone lacks of field capacity"),
     "psi_profile": Output("MPa", "water potential", "height"),
     "flow_profile": flow("upward flow", "face_height"),

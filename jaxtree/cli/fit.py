@@ -4,7 +4,8 @@
     jaxtree fit weather.dat sapflow.csv --height 18 --diameter 31 --model stem --out fit
 
 It writes report.html, fit.png, series.csv, scores.csv, parameters.csv, daily.csv, yearly.csv,
-water_use.csv and one model file a tree, which `jaxtree simulate` and `jaxtree sweep` take.
+water_use.csv and one model file a tree, which `jaxtree simulate` and `jaxtree sweep` take. With
+--inventory all sensors are fitted together as one stand, and it adds stand.csv.
 """
 
 import argparse
@@ -181,7 +182,16 @@ def finish(fitted: "SeasonFit", arguments: argparse.Namespace, began: float) -> 
         )
     print("\nWriting the tables, models and report.", flush=True)
     write_folder(fitted, arguments.out, command=arguments.command_line)
+    print_stand(fitted.stand_yearly)
     print(f"Wrote {arguments.out}. Open {arguments.out / 'report.html'}.")
+
+
+def print_stand(yearly: Any) -> None:
+    from jaxtree.report.page_tables import stand
+
+    if len(yearly):
+        print("\nThe stand's water balance in mm, with 95% intervals:")
+        runtime.print_table(*stand(yearly)["balance"][:2])
 
 
 def _bounds(texts: list[str]) -> dict[str, tuple[float, float] | None]:

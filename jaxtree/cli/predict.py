@@ -4,7 +4,8 @@
     jaxtree predict weather.csv --from fit --scenario warming=3,rain=-20 --out hotter
 
 The weather may be daily. It writes report.html, drought.png, daily.csv, yearly.csv, series.csv and
-one model file a tree.
+one model file a tree. With --inventory the trees are one stand, and it adds stand.csv,
+stand_yearly.csv and stand.png.
 """
 
 import argparse
@@ -35,7 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=CHANGE",
-        help="warming in K, humidity in percentage points, rain in percent: warming=3,rain=-20",
+        help="warming in K, humidity in percentage points, rain and leaf_area in percent: "
+        "warming=3,rain=-20, or 'leaf_area:Picea abies=-50' to thin one species",
     )
     parser.add_argument("--model", help="rc (the default), stem or tree")
     fit.add_tree_arguments(parser)
@@ -77,6 +79,7 @@ def run(arguments: argparse.Namespace) -> None:
     )
     print("\nBy year, with 95% intervals:")
     runtime.print_table(*years(forecast.yearly)[:2])
+    fit.print_stand(forecast.stand_yearly)
     if len(forecast.scores):
         print("\nAgainst the measured sap flow, which was not used. r2 is Nash and Sutcliffe's.")
         runtime.print_table(forecast.scores.columns, forecast.scores.itertuples(index=False))

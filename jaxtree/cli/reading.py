@@ -32,6 +32,9 @@ _SIZES = {
     "soil_texture": ("CLASS", "the USDA class, such as 'sandy loam'"),
     "soil_depth": ("M", "the soil's depth in m"),
     "leaf_area_index": ("LAI", "the stand's leaf area in m² per m² of ground"),
+    "soil_layers": ("FILE", "from the top: thickness_m, sand_pct, clay_pct and stones_pct"),
+    "inventory": ("FILE", "cohorts or single trees, which are then run as one stand"),
+    "plot_area": ("M2", "that of each plot, if the inventory is a list of trees"),
 }
 SIZING = tuple(name for name in _SIZES if name not in ("latitude", "longitude", "elevation"))
 

@@ -32,11 +32,13 @@ _MEASURES = VOCABULARY["measures"]
 SIZES = tuple(item.name for item in fields(TreeSize))
 STAND = ("soil_texture", "soil_depth", "leaf_area_index")
 _PLACE = ("latitude", "longitude", "elevation", *STAND)
+_TABLES = ("inventory", "soil_layers")
 #: The options that describe trees and their stand, and that only a model of them can use.
-SIZING = (*SIZES, *STAND, "trees")
+SIZING = (*SIZES, *STAND, "trees", *_TABLES, "plot_area")
 _TEXTS = ("timezone", "date_order", "stamp", "decimal", "encoding", "sheet", "site", "sap_basis")
 _COLLECTIONS = ("column", "unit", "missing", "trees")
-_NAMES = (*_TEXTS, *SIZES, *_PLACE, *_COLLECTIONS, "drop_flagged", "tree_id", "max_gap")
+_NAMES = (*_TEXTS, *SIZES, *_PLACE, *_COLLECTIONS, *_TABLES, "plot_area")
+_NAMES += ("drop_flagged", "tree_id", "max_gap")
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,9 @@ class Options:
     tree_id: str | None = None
     drop_flagged: bool = False
     max_gap: str | None = None
+    inventory: Any = None  # a path or a table, as are the soil's layers
+    soil_layers: Any = None
+    plot_area: float | None = None
     place: Site = Site()
     size: TreeSize = TreeSize()
     trees: Mapping[str, TreeSize] = field(default_factory=dict)
@@ -183,6 +188,8 @@ def _value(name: str, value: Any, allowed: tuple[str, ...]) -> Any:
             return {key: _unit(key, str(unit)) for key, unit in _table(name, value).items()}
         case "trees":
             return {tree: _tree_size(tree, size) for tree, size in _table(name, value).items()}
+        case "inventory" | "soil_layers":
+            return value
         case "missing":
             return _texts(value)
         case "drop_flagged" if not isinstance(value, bool | np.bool_):

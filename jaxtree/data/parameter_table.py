@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from jaxtree.data.parse.numbers import decimal_marks, is_missing, looks_numeric, parse_numbers
+from jaxtree.data.parse.sheet import Row
 from jaxtree.data.parse.sources import on_disk
-from jaxtree.data.parse.text import text_cells
+from jaxtree.data.parse.text import read_text
+from jaxtree.data.parse.workbooks import OLD_WORKBOOK, open_workbook
 from jaxtree.errors import InputError
 
 
@@ -60,15 +62,26 @@ def read_traits(path: str | os.PathLike) -> tuple[list[str], list[list[str]]]:
 
 
 def _rows(path: Path) -> list[list[str]]:
+    return [cells for _, cells in numbered_rows(path)]
+
+
+def numbered_rows(path: Path) -> list[Row]:
+    """Those of a text file or of a workbook's first sheet, without comments and titles."""
     if not path.is_file():
         raise InputError(f"There is no file {path}. Check the path.")
-    lines = [*map(" ".join, rows := text_cells(on_disk(path)))]
-    # The separator was guessed from the numbers, which a table of traits may lack.
+    if (file := on_disk(path)).head(4) in (b"PK\x03\x04", OLD_WORKBOOK):
+        with open_workbook(file) as pages:
+            rows = [*next(iter(pages.values()), ())]
+    else:
+        rows = read_text(file, lambda rows: [row for row in rows if any(row[1])])[0]
+    lines = [" ".join(cells) for _, cells in rows]
+    # The separator was guessed from the numbers, which a table of species may lack.
     if unsplit := re.search(r'(?im)(?<=^species)[,;]|[,;](?="?species\b)', "\n".join(lines[:2])):
-        rows = [*csv.reader(lines, delimiter=unsplit[0])]
-    rows = [[cell.strip() for cell in row] for row in rows]
-    rows = [row for row in rows if any(row) and not _is_comment(row)]
-    while len(rows) > 2 and _is_title(rows[0], rows[1]):
+        split = (next(csv.reader([line], delimiter=unsplit[0]), []) for line in lines)
+        rows = [(number, cells) for (number, _), cells in zip(rows, split, strict=True)]
+    rows = [(number, [cell.strip() for cell in cells]) for number, cells in rows]
+    rows = [(number, cells) for number, cells in rows if any(cells) and not _is_comment(cells)]
+    while len(rows) > 2 and _is_title(rows[0][1], rows[1][1]):
         del rows[0]
     return rows
 

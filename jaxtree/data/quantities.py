@@ -107,6 +107,8 @@ DAILY = (*EXTREMES, "sunshine")
 #: Measures of humidity that serve only to derive VPD.
 HUMIDITY_PROXIES = ("dew_point_C", "vapour_pressure_kPa", "specific_humidity_kg_kg")
 SOIL_KINDS: tuple[SensorKind, ...] = ("soil_water", "soil_potential")
+#: The kinds that are amounts of water on the ground, and so are summed over a step.
+SUMMED_KINDS = ("throughfall", "stand_transpiration", "evapotranspiration")
 TREE_KINDS = ("sap_flow", "diameter", "psi_leaf", "psi_predawn", "psi_midday", "psi_stem")
 
 

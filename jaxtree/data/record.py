@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import pandas as pd
 
@@ -18,11 +18,12 @@ SensorKind = Literal[
     "soil_potential",
     "throughfall",
     "stand_transpiration",
+    "evapotranspiration",
 ]
 Basis = Literal["tree", "sapwood", "leaf", "granier"]
 Stamp = Literal["start", "middle", "end"]
 
-UNNAMED_TREE = "tree"
+UNNAMED_TREE, WHOLE_STAND = "tree", "stand"
 #: The column in which a clean table says that its times are not the starts of their intervals.
 STAMP_COLUMN = "time_marks"
 #: The column in which it lists the weather that was read at those times, and is no mean.
@@ -33,6 +34,15 @@ SOIL_TEXTURES = (
     *("sand", "loamy sand", "sandy loam", "loam", "silt loam", "silt", "sandy clay loam"),
     *("clay loam", "silty clay loam", "sandy clay", "silty clay", "clay"),
 )
+
+
+class Horizon(NamedTuple):
+    """A layer of soil. Sand and clay are shares of its fine earth, and stones of its volume."""
+
+    thickness: float  # m
+    sand: float
+    clay: float
+    stones: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -50,6 +60,8 @@ class Site:
     stem_density: float | None = None  # per ha
     basal_area: float | None = None  # m²/ha
     credit: str | None = None  # who measured it
+    soil_layers: tuple[Horizon, ...] | None = None  # from the top
+    irrigated: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -66,15 +78,26 @@ class TreeSize:
     leaf_habit: str | None = None  # "evergreen", "cold deciduous" or "drought deciduous"
 
 
+@dataclass(frozen=True)
+class Cohort:
+    """A stand's trees of one species and size. Each field but `size` is None when unknown."""
+
+    size: TreeSize  # of the mean tree
+    stems: float | None = None  # m⁻²
+    leaf_area_index: float | None = None
+    basal_area: float | None = None  # m² m⁻², or without `stems` on any scale that all share
+
+
 @dataclass(frozen=True, eq=False)
 class Sensor:
     """One series of observations.
 
     Attributes:
         kind: `sap_flow` (kg/h a tree), `diameter` (mm), `psi_leaf`, `psi_stem` and
-            `soil_potential` (MPa), `soil_water` (m³/m³), `throughfall` and `stand_transpiration`
-            (mm a step), or a leaf's `psi_predawn` and `psi_midday` (MPa). Where a file gives only
-            the dates of these two, they are stamped before sunrise and at 13:00 of that day.
+            `soil_potential` (MPa), `soil_water` (m³/m³), `throughfall`, `stand_transpiration` and
+            `evapotranspiration` (mm a step), or a leaf's `psi_predawn` and `psi_midday` (MPa).
+            Where a file gives only the dates of these two, they are stamped before sunrise and at
+            13:00 of that day.
         tree: The tree's id, or None for the site.
         position: Height above the ground or depth below it in m, positive, or None.
         values: The series, on a `DatetimeIndex`.
@@ -164,6 +187,8 @@ class Season:
         rain_filled: True for steps whose rain was missing, and was made up. None without rain.
         sky: The latitude and longitude that place the sun: the site's, or else what the sunlight
             and the clock suggest. A clock without a zone is solar time, and has longitude 0.
+        cohorts: Those of the inventory, by name. With any, the trees are run as one stand.
+        given: The names of the options that were given for all files, by keyword or in a file.
 
     Example:
         >>> list(season.trees)
@@ -187,6 +212,8 @@ class Season:
     hourly: pd.DataFrame | None = None
     rain_filled: pd.Series | None = None
     sky: Site = Site()
+    cohorts: Mapping[str, Cohort] = field(default_factory=dict)
+    given: frozenset[str] = frozenset()
 
 
 _Facts = TypeVar("_Facts", Site, TreeSize)

@@ -12,6 +12,7 @@ from jaxtyping import Array, ArrayLike, Bool, Scalar
 
 from jaxtree.declare import as_numbers, every, is_traced, require
 from jaxtree.errors import InputError, unknown
+from jaxtree.forcing.blocks import Lines
 from jaxtree.forcing.limits import in_own_unit, require_within_limits, within_limits
 from jaxtree.forcing.signals import Constant, Formula, Series, Signal, Steps, Tabulated, on_host
 from jaxtree.forcing.times import INSTANT, Hours, as_dates, as_hours, as_start, margin
@@ -170,6 +171,8 @@ class Forcing(eqx.Module):
         for name, table in self.tables().items():
             if isinstance(table, Steps):
                 drivers[name] = Piece(table.look_up(nodes[:-1] + lengths / 2), None)
+            elif isinstance(table, Lines):
+                drivers[name] = Piece(*table.line_at(nodes[:-1]))
             else:
                 drivers[name] = Piece.through(table.look_up(nodes), run.astype(dtype))
         # A formula is kept just inside its interval, so that it shows the right side of a kink.

@@ -64,7 +64,7 @@ class Past(NamedTuple):
         last = 24 * self.days // width - 1
         position = jnp.clip((hours - self.first) / width - 0.5, 0, last.astype(hours.dtype))
         before = position.astype(last.dtype)
-        weight = position - before.astype(hours.dtype)
+        weight = (position - before.astype(hours.dtype)).reshape(-1, *[1] * (values.ndim - 1))
         return values[before] * (1 - weight) + values[jnp.minimum(before + 1, last)] * weight
 
 

@@ -17,11 +17,14 @@ from jaxtree.forest import defaults
 from jaxtree.forest.inputs import SiteInputs
 from jaxtree.forest.recipes import Ingredients, named_recipe
 from jaxtree.forest.run import require_one
+from jaxtree.forest.stand import joined
 from jaxtree.models.base import Model
 from jaxtree.models.parts.allometry import Size
-from jaxtree.models.parts.bucket import Bucket
 from jaxtree.models.parts.interception import Interception
+from jaxtree.models.parts.snow import Snow
 from jaxtree.models.parts.soil import Soil
+from jaxtree.models.parts.soil_layers import SoilLayers
+from jaxtree.physics.arrays import array_module
 from jaxtree.physics.constants import SECONDS_PER_HOUR
 from jaxtree.physics.growth import Growth
 from jaxtree.physics.registry import named_law
@@ -52,7 +55,8 @@ def site_model(inputs: SiteInputs) -> Model:
         inputs: from `site_inputs`, or one site of `stack_sites` under `jax.vmap`.
 
     Returns:
-        A model for `run_site`, `simulate`, `sweep` or `fit`; by default a `SiteTree`.
+        A model for `run_site`, `simulate`, `sweep` or `fit`; by default a `SiteTree`, and for an
+        inventory a `Stand`.
 
     Raises:
         InputError: if `inputs` is a whole batch, or gives an impossible parameter.
@@ -66,6 +70,8 @@ def site_model(inputs: SiteInputs) -> Model:
 def empirical_prior(inputs: SiteInputs) -> Prior:
     """The prior of a tree without sensors. Its flow's level is in its leaf area or its gain."""
     inputs, xp = _on_host(inputs)
+    if inputs.cohorts:
+        return Prior(*joined(inputs, *zip(*map(empirical_prior, inputs.lone_trees()), strict=True)))
     level = xp.exp(sum(inputs.lessons["level"][name] * x for name, x in features(inputs).items()))
     leafiness = xp.where(inputs.sizes["leaf_area"] > 0, 1.0, level)
     (model, spreads), values = trait_prior(inputs, leafiness), {"probe.gain": level / leafiness}
@@ -88,7 +94,13 @@ def features(inputs: SiteInputs) -> dict[str, Any]:
 
 
 def trait_prior(inputs: SiteInputs, leafiness: Any = 1.0) -> Prior:
-    """The prior of a fit. A leaf area that was not stated is multiplied by `leafiness`."""
+    """The prior of a fit. A leaf area that was not stated is multiplied by `leafiness`.
+
+    A stand has no probe whose gain could take up the level of its flow, so it starts where it would
+    be without sensors.
+    """
+    if inputs.cohorts:
+        return empirical_prior(inputs)
     inputs, xp = _on_host(inputs)
     size = size_of(inputs, leafiness)
     traits = _derived_traits(inputs, size, xp)
@@ -116,8 +128,8 @@ def _derived_traits(inputs: SiteInputs, size: Size, xp: Any) -> dict[str, _Trait
     found = {name: _Trait(x, inputs.trait_spreads[name]) for name, x in inputs.traits.items()}
     names = ("turgor_loss", "p50", "loss_shape", "root_depth", "storage_time")
     wilting, p50, shape, roots, storage = (found[name] for name in names)
-    soil, reach = inputs.sizes["soil_depth"], defaults.ROOT_REACH * roots.value
-    water = xp.where(soil > 0, xp.minimum(reach, soil), reach) * inputs.soil["water_holding"]
+    reach, doubt = defaults.ROOT_REACH * roots.value, xp.hypot(roots.spread, defaults.STORE_SPREAD)
+    water = on_host(root_zone(inputs, reach).available_water)
     closure, wood = defaults.CLOSURE * wilting.value, PowerRetention()
     conductance = defaults.SUPPLY / -closure * size.leaf_area / size.sapwood_area
     hours = storage.value * xp.sqrt(size.height / defaults.STORAGE_HEIGHT)
@@ -127,7 +139,10 @@ def _derived_traits(inputs: SiteInputs, size: Size, xp: Any) -> dict[str, _Trait
         "p63": _Trait(p50.value * math.log(2) ** (-1 / shape.value), p50.spread),
         "loss_slope": _Trait(-2 * math.log(2) * shape.value / p50.value, shape.spread),
         "closure": _Trait(closure, xp.hypot(wilting.spread, defaults.CLOSURE_SPREAD)),
-        "available_water": _Trait(water, xp.hypot(roots.spread, defaults.STORE_SPREAD)),
+        "available_water": _Trait(
+            water, xp.where(inputs.soil["exact"], defaults.PROFILE_SPREAD, doubt)
+        ),
+        "root_scale": _Trait(reach / defaults.ROOT_FOLDS, roots.spread),
         "conductance": _Trait(conductance, wilting.spread),
         "capacitance": _Trait(capacitance, storage.spread),
         "retention_scale": _Trait(held / capacitance, storage.spread),
@@ -156,17 +171,30 @@ def _ingredients(inputs: SiteInputs, size: Size, traits: dict[str, _Trait], xp: 
             "evaporation": named_law("evaporation", design.evaporation, drivers),
             "seasons": seasons if design.seasons else None,
         },
-        interception=Interception(defaults.WET_CROWN),
+        interception=Interception(defaults.WET_CROWN, snow=Snow()),
         soil=SoilProbe(wet, 1.0, Rhizosphere(), climate["wet_soil_water"], wet),
-        bucket=Bucket(probed=inputs.soil["probed"]),
-        column=_column(inputs, xp) if design.soil_column else None,
+        bucket=root_zone(inputs, defaults.ROOT_REACH * inputs.traits["root_depth"]),
+        column=_column(inputs) if design.soil_column else None,
         growth=Growth(last_day_length=climate["last_day_length"]) if grows else None,
     )
 
 
-def _column(inputs: SiteInputs, xp: Any) -> Soil:
-    stated = inputs.sizes["soil_depth"]
-    depth = xp.where(stated > 0, xp.minimum(stated, defaults.DEEPEST_COLUMN), defaults.COLUMN_DEPTH)
+def root_zone(inputs: SiteInputs, reach: Any) -> SoilLayers:
+    """The soil under roots that `reach` so many m."""
+    soil, depth = inputs.soil, _depth(inputs, reach, reach)
+    contents = soil["field_capacity"], soil["wilting_point"]
+    return SoilLayers.holding(depth * soil["thickness"], *contents, probed=soil["probed"])
+
+
+def _depth(inputs: SiteInputs, usual: Any, deepest: Any) -> Any:
+    stated = inputs.soil["depth"]
+    xp = array_module(stated, usual)
+    limited = xp.where(stated > 0, xp.minimum(stated, deepest), usual)
+    return xp.where(inputs.soil["exact"] > 0, stated, limited)
+
+
+def _column(inputs: SiteInputs) -> Soil:
+    depth = _depth(inputs, defaults.COLUMN_DEPTH, defaults.DEEPEST_COLUMN)
     return Soil(depth, layers=5, stretch=5.0, initial_potential=-0.01, law=inputs.soil["law"])
 
 

@@ -10,12 +10,17 @@ from jaxtyping import Array, Float, Int
 from jaxtree.declare import get_parameter, parts
 from jaxtree.forest import defaults
 from jaxtree.models.parts.probe import gain_of
+from jaxtree.models.stand import COHORT, Stand
 from jaxtree.physics.stomata import Closure
 from jaxtree.solve.result import Result
 
 Table = dict[str, Array]
 
-_SUMMED = ("sap_flow_kg", "transpiration_mm", "growth_mm", "shut_days")
+_FLOWS = {f"{name}_mm": name for name in ("transpiration", "evapotranspiration", "interception")}
+_FLOWS |= {f"{name}_mm": name for name in ("soil_evaporation", "drainage", "rain", "irrigation")}
+_FLOWS["groundwater_mm"] = "soil_supply"
+_STORES = {"soil_water_mm": "soil_storage", "snow_mm": "snow_water"}
+_SUMMED = ("sap_flow_kg", "growth_mm", "shut_days", "storage_change_mm", *_FLOWS)
 _LARGEST = ("conductivity_loss_pct", "water_deficit_mm")  # of the others, a year keeps the lowest
 
 
@@ -33,18 +38,29 @@ class Calendar(NamedTuple):
     middays: Float[Any, " days"]
     new_years: Int[Any, " years+1"]
 
+    def by_day(self, values: Array, how: str) -> Array:
+        return _reduced(values, self.midnights, math.ceil(24 / self.row), how)
+
+    def total(self, means: Array) -> Array:
+        """Each day's amount of a flow."""
+        return self.row * self.by_day(means, "sum")
+
 
 def daily(result: Result, calendar: Calendar) -> Table:
-    """Each day's flows, on the scale of the model's probe, and its potentials and stress."""
-    model, series = result.model, result.series
+    """Each day's flows, on the scale of the model's probe, and its potentials and stress.
 
-    def by_day(values: Array, how: str) -> Array:
-        return _reduced(values, calendar.midnights, math.ceil(24 / calendar.row), how)
-
-    to_mm = calendar.row * gain_of(model) / get_parameter(model, "ground_area")
+    For a stand, each has a column for each cohort.
+    """
+    model, series, prefix = result.model, result.series, ""
+    if isinstance(model, Stand):
+        series = {name.removeprefix(COHORT): x for name, x in result.profiles.items()}
+        prefix, to_mm = COHORT, 1.0
+    else:
+        to_mm = gain_of(model) / get_parameter(model, "ground_area")
+    by_day = calendar.by_day
     found: dict[str, Any] = {
-        "sap_flow_kg": calendar.row * by_day(result.mean("sap_flow"), "sum"),
-        "transpiration_mm": to_mm * by_day(result.mean("transpiration"), "sum"),
+        "sap_flow_kg": calendar.total(result.mean(prefix + "sap_flow")),
+        "transpiration_mm": to_mm * calendar.total(result.mean(prefix + "transpiration")),
         "psi_predawn_MPa": _at(series["psi_leaf"], calendar.predawns),
         "psi_midday_MPa": _at(series["psi_leaf"], calendar.middays),
     }
@@ -65,21 +81,47 @@ def daily(result: Result, calendar: Calendar) -> Table:
     return found
 
 
+def balance(result: Result, calendar: Calendar) -> Table:
+    """Each day's water balance of a stand, in mm. Stores are at the day's end."""
+    ends = calendar.midnights
+    found = {
+        column: calendar.total(result.mean(name))
+        if name in result.totals
+        else jnp.zeros(len(ends) - 1)
+        for column, name in _FLOWS.items()
+    }
+    found["storage_change_mm"] = jnp.diff(result["storage_change"][ends])
+    return found | {n: result[x][ends[1:]] for n, x in _STORES.items() if x in result.series}
+
+
 def yearly(days: Table, calendar: Calendar) -> Table:
-    """Sums of flows and of days, and the worst of the rest."""
+    """Sums of flows and of days, stores at the end, and the worst of the rest."""
     rules = dict.fromkeys(_SUMMED, "sum") | dict.fromkeys(_LARGEST, "max")
-    return {n: _reduced(x, calendar.new_years, 366, rules.get(n, "min")) for n, x in days.items()}
+    edges = calendar.new_years
+    return {
+        name: x[edges[1:] - 1]
+        if name in _STORES
+        else _reduced(x, edges, 366, rules.get(name, "min"))
+        for name, x in days.items()
+    }
 
 
 def _reduced(values: Array, edges: Array, width: int, how: str) -> Array:
-    """The sum, minimum or maximum of the values between `edges`, at most `width` apart."""
+    """The sum, minimum or maximum of the rows between `edges`, at most `width` apart."""
     places = edges[:-1, None] + jnp.arange(width)
     nothing = {"sum": 0.0, "min": jnp.inf, "max": -jnp.inf}[how]
-    windows = jnp.where(places < edges[1:, None], values.at[places].get(mode="clip"), nothing)
+    inside = _over_rows(places < edges[1:, None], values)
+    windows = jnp.where(inside, values.at[places].get(mode="clip"), nothing)
     # XLA's minimum and maximum may skip NaN, which marks a failed run.
     return jnp.where(jnp.isnan(windows).any(axis=1), jnp.nan, getattr(windows, how)(axis=1))
 
 
 def _at(values: Array, places: Array) -> Array:
     before = jnp.clip(places.astype(int), 0, len(values) - 2)
-    return values[before] + (places - before) * (values[before + 1] - values[before])
+    return values[before] + _over_rows(places - before, values) * (
+        values[before + 1] - values[before]
+    )
+
+
+def _over_rows(each: Array, rows: Array) -> Array:
+    return each.reshape(each.shape + (1,) * (rows.ndim - 1))

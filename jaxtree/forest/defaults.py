@@ -45,20 +45,23 @@ WET_SOIL = -0.07  # MPa where nothing is known, and at a probe's 90th percentile
 PROBED = 0.5  # weight of a moisture probe beside the store that rain fills. Skill
 ROOT_REACH = 2.6  # depth that roots draw from, over the least that they need. Drought
 STORE_SPREAD = 0.5  # of the logarithm of the available water, beside that of the roots' depth
+PROFILE_SPREAD = 0.3  # that of a soil whose depth was given
+ROOT_FOLDS = 3.0  # by which roots thin out over their reach, which leaves 5% below it
+LAYER_SHARES = (0.55, 0.3, 0.15)  # of the available water, from the bottom up
 SHALLOWEST = 0.6  # m. A site's metadata often give the depth of a pit, below which roots go on
-COLUMN_DEPTH, DEEPEST_COLUMN = 1.2, 2.5  # m of soil under a whole tree: by default, and at most
-#: mm of available water in a metre of soil: the middle of the ranges in FAO-56, table 19. The three
-#: textures that it lacks count as loam.
-WATER_HOLDING: dict[str | None, float] = {
-    **{None: 150, "sand": 80, "loamy sand": 90, "sandy loam": 130, "silt loam": 160, "silt": 180},
-    **dict.fromkeys(("loam", "silty clay loam", "sandy clay loam", "clay loam", "sandy clay"), 155),
-    **dict.fromkeys(("silty clay", "clay"), 160),
-}
+COLUMN_DEPTH, DEEPEST_COLUMN = 1.2, 2.5  # m under a whole tree: by default, and at most by metadata
+
+# A stand
+LEAF_AREA_SPREAD = 0.4  # of the logarithm of a leaf area index that comes from stems and sizes
+#: Each species has its own of these in a fit, even without a sensor of its flow. Drought
+BY_SPECIES = ("root_conductance", "root_depth", "leaf_suction", "leaf_conductance", "ground_area")
+BY_SPECIES += ("stomata.closure.potential", "stomata.max_conductance", "stomata.max_assimilation")
 
 # Sensors
 HUBER = 2.0  # standard deviations beyond which an error counts linearly
 SPIN_UP = 12.0  # hours that a fit leaves out while the stores settle
 CHAMBER_NOISE, FEW_POTENTIALS = 0.2, 30  # MPa, for so few readings as cannot tell their own noise
+PROBE_DEPTH = 0.2  # m, for a stand's soil probe that states none
 PROBE_SPREAD = 0.3  # of the logarithm of the gain of a probe that no fit has seen
 PROBE_NOISE = 0.05  # of its readings, over the peak flow
 DRIFT_SIZES = (0.3, 0.03)  # of a probe's gain, and of its zero over the peak flow. Skill

@@ -12,6 +12,7 @@ from jaxtyping import Array, Bool, Float
 
 from jaxtree.declare import as_float, is_traced
 from jaxtree.errors import InputError
+from jaxtree.forcing.blocks import in_blocks
 from jaxtree.forcing.forcing import Forcing
 from jaxtree.forcing.signals import Series, Steps, on_host
 from jaxtree.forest.sensors import Readings
@@ -25,7 +26,9 @@ Number = Float[Any, ""]
 PLACEHOLDERS = {
     **{name: DRIVERS[name].default for name in ("air_temperature", "wind", "pressure", "rain")},
     **{"soil_water": 0.25, "soil_potential": 0.0, "day_length": 14.0, "leaf_area_index": 1.0},
+    "irrigation": 0.0,
 }
+BY_COHORT = ("traits", "trait_spreads", "sizes", "lessons")
 
 
 class Design(NamedTuple):
@@ -55,13 +58,17 @@ class SiteInputs(eqx.Module):
         traits, trait_spreads: the values that the tree is built from, and their uncertainty. They
             are those of `species`, and `evergreen` and `sheds`, as in `Deciduous` and `Seasons`.
         sizes: in m and m², or 0 where they are unknown.
-        soil: its `water_holding` in mm m⁻¹, its `law`, and the weight of a probe, `probed`.
+        soil: its `depth` in m or 0, which is `exact` or else a limit; each layer's share of that
+            `thickness`, its `field_capacity` and its `wilting_point`; the `law` for a whole tree's
+            column; and the weight of a probe, `probed`.
         climate: the means of the weather that some priors refer to.
         lessons: what the fits of other sites say of a tree of this type.
         readings: each sensor's, by name.
         step: its length in hours.
         rows_per_step: of `weather`, which is more than 1 for steps of over an hour.
         design: the kind of model and its laws.
+        cohorts: for a stand, each one's name and species. Its `traits`, `trait_spreads`, `sizes`
+            and `lessons` then have one row for each, and `sizes` has their `stems` on a m².
 
     Example:
         >>> inputs = jt.site_inputs(season)
@@ -82,6 +89,7 @@ class SiteInputs(eqx.Module):
     step: float = eqx.field(static=True)
     rows_per_step: int = eqx.field(static=True)
     design: Design = eqx.field(static=True)
+    cohorts: tuple[tuple[str, str], ...] = eqx.field(static=True, default=())
 
     @property
     def rows(self) -> int:
@@ -92,15 +100,30 @@ class SiteInputs(eqx.Module):
         """True for each step that is real."""
         return jnp.arange(self.rows // self.rows_per_step) < self.steps[..., None]
 
+    def lone_trees(self) -> list["SiteInputs"]:
+        """A stand's cohorts, each as if it stood alone."""
+        rows = {name: getattr(self, name) for name in BY_COHORT}
+        return [
+            dataclasses.replace(self, cohorts=(), **jax.tree.map(lambda x, i=i: x[i], rows))
+            for i in range(len(self.cohorts))
+        ]
+
     def forcing(self) -> Forcing:
         """The weather as `simulate` takes it."""
         return forcing_of(self.weather, self.known, self.step / self.rows_per_step)
 
 
 def forcing_of(
-    weather: Mapping[str, Any], known: Mapping[str, Any], row: float, start: str | None = None
+    weather: Mapping[str, Any],
+    known: Mapping[str, Any],
+    row: float,
+    start: str | None = None,
+    blocks: bool = False,
 ) -> Forcing:
-    """Rows of `row` hours as forcing. A placeholder is left out, unless `known` is traced."""
+    """Rows of `row` hours as forcing. A placeholder is left out, unless `known` is traced.
+
+    With `blocks`, the rows are joined into those.
+    """
     edges, drivers = row * np.arange(len(weather["vpd"]) + 1), {}
     for name, values in weather.items():
         if is_traced(flag := known.get(name, 1.0)):
@@ -114,6 +137,8 @@ def forcing_of(
             changes = np.ones(len(values)) if is_traced(values) else np.diff(values, prepend=np.nan)
             needed = np.flatnonzero(changes)
             drivers[name] = Steps(edges[needed], on_host(values)[needed], hold=True)
+    if blocks:
+        drivers = {**in_blocks({name: weather[name] for name in drivers}, row)}
     return Forcing(start=start, extra=drivers, optional=drivers)
 
 
@@ -141,7 +166,8 @@ def stack_sites(sites: Sequence[SiteInputs]) -> SiteInputs:
     if not sites or not all(isinstance(x, SiteInputs) and not x.steps.ndim for x in sites):
         raise InputError("stack_sites takes a list of what site_inputs returns.")
     forms = [
-        {"step": (x.step, x.rows_per_step), "drivers": sorted(x.weather), **x.design._asdict()}
+        {"step": (x.step, x.rows_per_step), "drivers": sorted(x.weather), "cohorts": x.cohorts}
+        | x.design._asdict()
         for x in sites
     ]
     for number, form in enumerate(forms):

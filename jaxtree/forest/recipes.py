@@ -7,12 +7,12 @@ from jaxtree.errors import unknown
 from jaxtree.forest import defaults
 from jaxtree.models.base import Model
 from jaxtree.models.parts.allometry import Size
-from jaxtree.models.parts.bucket import Bucket
 from jaxtree.models.parts.crown import LeafyCrown
 from jaxtree.models.parts.interception import Interception
 from jaxtree.models.parts.probe import Probe
 from jaxtree.models.parts.roots import Roots
 from jaxtree.models.parts.soil import MeasuredSoil, Soil
+from jaxtree.models.parts.soil_layers import SoilLayers
 from jaxtree.models.parts.xylem import Stem, Wood
 from jaxtree.models.site_tree import SiteTree
 from jaxtree.models.stem import StemModel
@@ -42,7 +42,7 @@ class Ingredients(NamedTuple):
     foliage: dict[str, Any]
     interception: Interception
     soil: SoilProbe
-    bucket: Bucket
+    bucket: SoilLayers
     column: Soil | None
     growth: Growth | None
 

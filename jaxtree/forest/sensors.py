@@ -13,6 +13,7 @@ from jaxtyping import Array, ArrayLike, Float, Scalar
 from jaxtree.declare import as_float
 from jaxtree.errors import InputError
 from jaxtree.models.parts.grid import value_at
+from jaxtree.models.stand import COHORT
 from jaxtree.solve.result import Result
 from jaxtree.solve.schedule import padded
 
@@ -50,6 +51,7 @@ class Readings(eqx.Module):
     offset: bool = eqx.field(static=True)
     gain: bool = eqx.field(static=True)
     threshold: float = eqx.field(static=True)
+    weights: Any = None
 
     @property
     def are_means(self) -> bool:
@@ -76,12 +78,12 @@ class Readings(eqx.Module):
         i = jnp.maximum(jnp.searchsorted(grid, inside) - 1, 0)
         x = (inside - grid[i]) / gaps[i]
         is_flow = self.are_means and self.height is None and self.output in result.totals
-        series = result.totals[self.output] if is_flow else self._series(result)
+        series = self._weighted(result.totals[self.output]) if is_flow else self._series(result)
         # NaN is put back at the end, since zero times it would spoil a gradient.
         reached = jnp.isfinite(series[i + 1])
         series = jnp.where(jnp.isfinite(series), series, 0)
         if is_flow:
-            means = jnp.where(real, result.mean(self.output), jnp.nan)
+            means = jnp.where(real, self._weighted(result.mean(self.output)), jnp.nan)
             steps = jnp.diff(as_float(self.hours))
             totals = _cubic(gaps, series, means, i, x, hours - inside)
             return jnp.where(
@@ -114,10 +116,21 @@ class Readings(eqx.Module):
         found = lax.scan(regress, as_float(self.used), length=turns)[1]
         return jax.tree.map(lambda x: x[-1], found)
 
+    def _weighted(self, values: Array) -> Array:
+        if self.weights is None:
+            return values
+        if values.shape[1:] != self.weights.shape:
+            raise InputError(f"Give weights only for a stand's {COHORT}… outputs, one a cohort.")
+        return (values * self.weights[None]).sum(axis=1)
+
     def _series(self, result: Result) -> Float[Array, " times"]:
-        values = result[self.output]
+        values = self._weighted(result[self.output])
         if (values.ndim > 1) != (self.height is not None):
-            remedy = "Give its height" if self.height is None else "Use a profile, or no height"
+            remedy = (
+                "Give its height or weights"
+                if self.height is None
+                else "Use a profile, or no height"
+            )
             kind = "a profile" if values.ndim > 1 else "not a profile"
             raise InputError(f"{self.output} is {kind}. {remedy}.")
         if self.height is None:

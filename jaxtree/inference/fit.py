@@ -25,14 +25,14 @@ from jaxtree.inference.posterior import Posterior
 from jaxtree.inference.predictor import Predictor
 from jaxtree.inference.profile import profile_intervals
 from jaxtree.inference.search import search_groups
-from jaxtree.inference.space import CLOCK_OFFSET, Free, Space, as_names
+from jaxtree.inference.space import CLOCK_OFFSET, Free, Space, Ties, as_names
 from jaxtree.inference.uncertainty import Estimate, Intervals, Prediction
 from jaxtree.models.base import Model
 from jaxtree.solve.simulate import TOLERANCE
 from jaxtree.solve.status import Status
 from jaxtree.solve.timeline import positive
 
-Spreads = Mapping[str, float]
+Spreads = Mapping[str, Any]
 Loss = Literal["huber", "squared"]
 
 _THRESHOLDS = {"huber": HUBER, "squared": np.inf}
@@ -132,6 +132,7 @@ def fit(  # type: ignore[misc]
     *,
     free: Free,
     shared: Iterable[str] = (),
+    ties: Ties | None = None,
     starts: int = 1,
     profile: bool = False,
     loss: Loss = "huber",
@@ -141,6 +142,7 @@ def fit(  # type: ignore[misc]
     prior_width: float = FLAT,
     prior_spread: Spreads | Sequence[Spreads] | None = None,
     tolerance: float = TOLERANCE,
+    max_step: float = 1.0,
     precision: float = 0.01,
     max_iterations: int = 60,
     seed: int = 0,
@@ -158,6 +160,8 @@ def fit(  # type: ignore[misc]
         free: the names of the parameters to fit, or a mapping from names to `(low, high)` bounds
             or `None` for the declared ones. All others stay fixed.
         shared: those of the free parameters that take one value for the whole batch.
+        ties: for a free parameter with a value for each cohort, numbers from 0 up that say which
+            cohorts move together, or −1 for one that stays: `{"root_depth": [0, 0, 1]}`.
         starts: how many starting points to search from. The first is the model as given.
         profile: take the intervals from the posterior's profile, and from any other start that
             fits nearly as well, in place of its curvature. It takes a few times as many runs.
@@ -170,7 +174,7 @@ def fit(  # type: ignore[misc]
         prior_width: the prior's standard deviation. At 1.5 it is nearly flat over the bounds.
         prior_spread: for some parameters, the prior's standard deviation of the logarithm, or in
             the parameter's unit if its bounds touch zero. One mapping, or one for each model.
-        tolerance: the solver's; see `simulate`.
+        tolerance, max_step: the solver's; see `simulate`.
         precision: stop when the log posterior has less than this left to gain.
         max_iterations: for each of the searches.
         seed: for the starting points after the first.
@@ -193,11 +197,15 @@ def fit(  # type: ignore[misc]
     models = [model] if isinstance(model, Model) else list(model)
     sensors = [observations] if isinstance(observations, Observed) else list(observations)
     _check(models, forcing, sensors, loss, starts, spin_up)
-    for name, value in {"prior_width": prior_width, "precision": precision}.items():
+    for name, value in {
+        "prior_width": prior_width,
+        "precision": precision,
+        "max_step": max_step,
+    }.items():
         positive(name, value)
     require_seed(seed)
-    space = Space.of(models, free, bool(np.ndim(clock_offset) or clock_offset))
-    predictor = Predictor(space, models, forcing, sensors, tolerance)
+    space = Space.of(models, free, bool(np.ndim(clock_offset) or clock_offset), ties)
+    predictor = Predictor(space, models, forcing, sensors, tolerance, max_step)
     readings = _readings(predictor, sensors, _THRESHOLDS[loss], spin_up)
     offsets = np.broadcast_to(clock_offset if np.ndim(clock_offset) else 0.0, len(models))
     groups = _groups(predictor, readings, offsets, shared, prior_width, prior_spread)
@@ -291,7 +299,9 @@ def _groups(
     centres, widths = np.empty((2, len(models), len(space.low)))
     for i, (model, own) in enumerate(zip(models, spreads, strict=True)):
         names = _free_names(model, space, own, "has a prior but is not free. Free it")
-        named = {name: positive(name, x) for name, x in zip(names, own.values(), strict=True)}
+        named = dict(zip(names, own.values(), strict=True))
+        for name, spread in named.items():
+            positive(name, np.min(spread) if np.ndim(spread) else spread)
         centres[i] = space.z_of(space.present(model, clock_offset=offsets[i]))
         widths[i] = space.widths(centres[i], named, default_width)
     common = space.among(

@@ -72,9 +72,7 @@ def _log_prior(model: Model, inputs: SiteInputs) -> Scalar:
         [centre], [x.name for x in declared if x.name in spreads or x.declaration.fitted_to]
     )
     mean, z = space.z_of(space.present(centre)), space.z_of(space.present(model), _FARTHEST)
-    held = jnp.stack(
-        [jnp.asarray(spreads.get(part.name, 1.0)) <= HELD for _, part in space.elements]
-    )
+    held = space.vector(spreads, 1.0) <= HELD
     return -prior_cost(jnp.where(held, mean, z), mean, space.widths(mean, spreads, FLAT))
 
 

@@ -31,6 +31,7 @@ class Observed:
         height: where a profile is read, in m; negative in the soil.
         offset: the sensor's zero is unknown, so a constant is fitted with it.
         gain: the sensor's scale is unknown, so a factor is fitted with it.
+        weights: for an output with a value for each cohort, what each counts for in the reading.
 
     Example:
         >>> probe = jt.Observed("sap_flow", [0, 1, 2, 3], [0.2, np.nan, 1.4], gain=True)
@@ -43,6 +44,7 @@ class Observed:
     height: float | None = None
     offset: bool = False
     gain: bool = False
+    weights: Any = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "hours", Clock(self.hours).hours)
@@ -124,6 +126,7 @@ class Observed:
             offset=bool(self.offset),
             gain=bool(self.gain),
             threshold=threshold,
+            weights=None if self.weights is None else np.asarray(self.weights, float),
         )
 
 

@@ -9,7 +9,7 @@ import scipy.linalg
 from jaxtyping import Float
 
 from jaxtree.declare import find, set_parameters, target
-from jaxtree.inference.space import GAIN, Coordinate, Space
+from jaxtree.inference.space import GAIN, Coordinate, Space, Ties
 from jaxtree.models.base import Model
 
 #: Beside `GAIN`, a factor on the size of a tree whose leaf area is a guess. Its mm stay the same.
@@ -29,10 +29,12 @@ class Posterior:
     covariance: Float[np.ndarray, "free free"]
 
     @classmethod
-    def around(cls, model: Model, spreads: Mapping[str, Any]) -> Self:
+    def around(cls, model: Model, spreads: Mapping[str, Any], ties: Ties | None = None) -> Self:
         """Independent parameters around the model's own, with spreads as in `parameter`."""
         factors = (GAIN, SIZE)
-        parts = [Space.factor(n) if n in factors else Space.of([model], [n]) for n in spreads]
+        parts = [
+            Space.factor(n) if n in factors else Space.of([model], [n], ties=ties) for n in spreads
+        ]
         space = Space.joined(*parts)
         mean = space.z_of(space.present(model, **dict.fromkeys(factors, 1.0)))
         widths = space.widths(mean, dict(zip(space.names, spreads.values(), strict=True)), 0.0)
@@ -63,12 +65,21 @@ class Posterior:
         rest = self.without([n for n in mine if target(self.model, n) in known])
         return dataclasses.replace(rest, model=set_parameters(self.model, values))
 
+    def scaled(self, name: str, factor: Any) -> Self:
+        """With a positive parameter multiplied, and as much in doubt as it was."""
+        found = find(self.model, name)
+        ends = self.space.vector({found.name: factor}, 1.0) * np.array(
+            [self.space.low, self.space.high]
+        )
+        model = set_parameters(self.model, {name: np.asarray(found.value) * factor})
+        return dataclasses.replace(self, model=model, space=Space(self.space.coordinates, *ends))
+
     def draws(self, count: int, seed: int = 0) -> dict[str, Float[np.ndarray, "count ..."]]:
         """Values by name. The first are the model's own, and the factors are relative to those."""
         sizes, axes = np.linalg.eigh(self.correlation)
         root = axes * np.sqrt(sizes.clip(0)) @ axes.T * np.sqrt(np.diag(self.covariance))
         z = self.mean + _unit_draws(count, len(self.mean), seed) @ root
-        drawn = self.space.by_name(self.space.at(z))
+        drawn = self.space.by_name(self.space.at(z), self.model)
         for name, values in drawn.items():
             if name in (GAIN, SIZE):
                 values /= values[0]
@@ -86,7 +97,10 @@ class Posterior:
 
     @classmethod
     def from_json(cls, model: Model, stored: Mapping[str, Any]) -> Self:
-        parts = tuple(Coordinate(**x | {"shape": tuple(x["shape"])}) for x in stored["coordinates"])
+        parts = tuple(
+            Coordinate(**x | {n: tuple(x[n]) for n in ("shape", "ties")})
+            for x in stored["coordinates"]
+        )
         size = sum(len(part.labels) for part in parts)
         low, high, mean = (
             np.array(stored[n], float).reshape(size) for n in ("low", "high", "mean")

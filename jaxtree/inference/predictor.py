@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
@@ -25,6 +26,7 @@ from jaxtree.solve.simulate import caution_of_drivers
 from jaxtree.solve.timeline import first_hour
 
 _CLOCK_REACH = 4.0  # hours beyond the last reading that a clock offset may need
+_MOST_AT_ONCE, _WIDTH = 32, 8  # coordinates in one run; beyond the first, the second
 
 
 class Sensitivity(NamedTuple):
@@ -57,11 +59,13 @@ class Predictor:
         forcing: Forcing,
         observations: Sequence[Observed],
         tolerance: float,
+        max_step: float = 1.0,
     ):
         start = min(first_hour(forcing), *(sensor.hours[0] for sensor in observations))
         grid = np.unique(np.concatenate([[start], *(sensor.hours for sensor in observations)]))
         self.grid = grid[np.diff(grid, prepend=-np.inf) > INSTANT]
         self.space, self.models, self.forcing = space, models, forcing
+        self.directions = _directions(len(space.low))
         self.room = Room(levels(models[0]) * (1 + len(space.low)))
         self.times = [sensor.times(self.grid, self.room) for sensor in observations]
         self.stacks: list[_Stack] = []
@@ -69,7 +73,9 @@ class Predictor:
         for members in alike(models):
             model = models[members[0]]
             flows = all(map(_is_flow, observations)) and is_built_in(model)
-            settings = Settings(tolerance=tolerance, lean=True, totals_only=flows)
+            settings = Settings(
+                tolerance=tolerance, max_step=max_step, lean=True, totals_only=flows
+            )
             timed = settings.scheduled(model, forcing, Clock(self.grid), self.room)
             self.stacks.append(_Stack(members, stack([models[i] for i in members]), *timed))
 
@@ -92,21 +98,38 @@ class Predictor:
         found: dict[int, Sensitivity] = {}
         for own in self.stacks:
             if (places := np.flatnonzero(np.isin(members, own.members))).size:
-                models = _select(own.models, np.searchsorted(own.members, members[places]))
-                batch = z[places], models
+                parts = len(self.directions)
+                rows = np.repeat(np.searchsorted(own.members, members[places]), parts)
+                directions = np.tile(self.directions, (places.size, 1, 1))
+                batch = z[places].repeat(parts, axis=0), directions, _select(own.models, rows)
                 shared = self.space, own.schedule, self.times, np.asarray(until), own.settings
                 with jax.debug_nans(False):
-                    runs = map_members(_sensitivities, batch, *shared, lanes=lanes_for(most))
+                    runs = map_members(
+                        _sensitivities, batch, *shared, lanes=lanes_for(most * parts)
+                    )
                 self.read[own.members[0]] = runs.read
-                found |= {
-                    place: _select(runs.runs, row) for row, place in enumerate(places.tolist())
-                }
+                for row, place in enumerate(places.tolist()):
+                    found[place] = _joined(runs.runs, row * parts, parts, z.shape[1])
         return [found[place] for place in range(len(members))]
 
     def caution_of_drivers(self) -> None:
         """Warn of those that the runs so far did not read."""
         for member, read in self.read.items():
             caution_of_drivers(self.models[member], self.forcing, read)
+
+
+def _directions(free: int) -> Float[np.ndarray, "parts width free"]:
+    """The coordinates' axes, in parts whose derivatives fit a core's cache and can run side by side."""
+    if free <= _MOST_AT_ONCE:
+        return np.eye(free)[None]
+    parts = -(-free // _WIDTH)
+    return np.eye(parts * _WIDTH, free).reshape(parts, _WIDTH, free)
+
+
+def _joined(runs: Sensitivity, first: int, parts: int, free: int) -> Sensitivity:
+    """One model's run, with the derivatives that lie in so many `parts` from its `first`."""
+    jacobians = [np.hstack(x[first : first + parts])[:, :free] for x in runs.jacobians]
+    return _select(runs, first)._replace(jacobians=jacobians)
 
 
 def _is_flow(sensor: Observed) -> bool:
@@ -136,10 +159,13 @@ def _predicted(
 
 
 @program
-def _sensitivities(batch: tuple[Array, Model], *shared: Any) -> _Found:
+def _sensitivities(batch: tuple[Array, Array, Model], *shared: Any) -> _Found:
     # Forward mode gives the gradient and the curvature from one compilation.
-    def one(z: Array, model: Model) -> _Found:
-        jacobians, found = jax.jacfwd(_predicted, has_aux=True)(z, model, *shared)
+    def one(z: Array, directions: Array, model: Model) -> _Found:
+        def moved(amounts: Array) -> tuple[list[Array], _Found]:
+            return _predicted(z + amounts @ directions, model, *shared)
+
+        jacobians, found = jax.jacfwd(moved, has_aux=True)(jnp.zeros(len(directions)))
         return _Found(found.runs._replace(jacobians=jacobians), found.read)
 
     return eqx.filter_vmap(one)(*batch)

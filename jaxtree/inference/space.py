@@ -16,6 +16,7 @@ from jaxtree.physics.arrays import array_module
 
 Bounds = tuple[float, float]
 Free = Iterable[str] | Mapping[str, Bounds | None]
+Ties = Mapping[str, Sequence[int]]
 
 CLOCK_OFFSET, GAIN = "clock_offset", "probe_gain"
 _FARTHEST_START = 4.0
@@ -24,12 +25,43 @@ _WIDEST_PRIOR = 2.0  # beyond which a prior would favour the bounds over the mid
 
 @dataclasses.dataclass(frozen=True)
 class Coordinate:
-    """One free parameter. If `logarithmic`, its range is spread evenly in the logarithm."""
+    """One free parameter. If `logarithmic`, its range is spread evenly in the logarithm.
+
+    Attributes:
+        ties: for a parameter with several values, the number of the free value that each follows,
+            or −1 for none. The first to follow one equals it, and the others keep their ratio to
+            the first, or on a linear scale their difference.
+    """
 
     name: str
     unit: str
     logarithmic: bool
     shape: tuple[int, ...] = ()
+    ties: tuple[int, ...] = ()
+
+    def free_part(self, values: Any) -> Any:
+        """Those of a parameter's values that are free."""
+        values = on_host(values)
+        xp, firsts = (
+            array_module(values),
+            [self.ties.index(i) for i in range(max(self.ties, default=-1) + 1)],
+        )
+        if not self.ties:
+            return xp.broadcast_to(values, self.shape)
+        return xp.broadcast_to(values, (len(self.ties),))[np.array(firsts, int)]
+
+    def whole(self, free: Any, model: Model) -> Any:
+        """All of a parameter's values in `model`, given the `free` ones on the last axis."""
+        if not self.ties:
+            return free
+        found, ties = find(model, self.name), np.array(self.ties)
+        old = on_host(found.value)
+        new, first = free[..., ties], self.free_part(old)[ties]
+        moved = old / first * new if self.logarithmic else old - first + new
+        xp = array_module(moved)
+        return xp.where(
+            ties < 0, old, xp.clip(moved, *(found.declaration.limits or (-np.inf, np.inf)))
+        )
 
     @property
     def labels(self) -> list[str]:
@@ -48,10 +80,17 @@ class Space(eqx.Module):
     high: Float[Any, " free"]
 
     @classmethod
-    def of(cls, models: Sequence[Model], free: Free, clock_offset: bool = False) -> "Space":
+    def of(
+        cls,
+        models: Sequence[Model],
+        free: Free,
+        clock_offset: bool = False,
+        ties: Ties | None = None,
+    ) -> "Space":
         """Declared bounds are widened to hold the models' own values; given ones are not."""
         chosen = dict(free) if isinstance(free, Mapping) else dict.fromkeys(as_names(free))
-        found = [_of_parameter(models, name, bounds) for name, bounds in chosen.items()]
+        tied = {find(models[0], name).name: tuple(x) for name, x in (ties or {}).items()}
+        found = [_of_parameter(models, name, bounds, tied) for name, bounds in chosen.items()]
         parts = {part.coordinates[0].name: part for part in found}
         symbols = aliases(models[0])
         if twice := [name for name in parts if name in symbols and symbols[name].target in parts]:
@@ -114,7 +153,15 @@ class Space(eqx.Module):
 
     def present(self, model: Model, **others: Any) -> Any:
         """The model's own values as a vector, with `others` for those that are not its."""
-        return _vector([others[n] if n in others else find(model, n).value for n in self.names])
+        return self.vector(
+            {n: others[n] if n in others else find(model, n).value for n in self.names}
+        )
+
+    def vector(self, values: Mapping[str, Any], default: float = 0.0) -> Any:
+        """One element for each of z, from a value or an array for each parameter."""
+        return _vector(
+            [part.free_part(values.get(part.name, default)) for part in self.coordinates]
+        )
 
     def slopes(self, z: Any) -> Any:
         """How fast each value, or its logarithm if its range is logarithmic, changes with z."""
@@ -122,21 +169,21 @@ class Space(eqx.Module):
 
     def widths(self, z: Any, spreads: Mapping[str, Any], default: float) -> Any:
         """The prior's width around `z`, for `spreads` of the logarithm or in a parameter's unit."""
-        given = _vector([spreads.get(part.name, 0.0) for _, part in self.elements])
+        given = self.vector(spreads)
         xp = array_module(z, self.low, given)
         return xp.where(given > 0, xp.minimum(given / self.slopes(z), _WIDEST_PRIOR), default)
 
-    def by_name(self, values: Any) -> dict[str, Any]:
-        """Vectors of values, on the last axis, cut into their parameters."""
+    def by_name(self, values: Any, model: Model) -> dict[str, Any]:
+        """Vectors of values, on the last axis, as the parameters of `model`."""
         found, first = {}, 0
         for part in self.coordinates:
             own = values[..., first : (first := first + len(part.labels))]
-            found[part.name] = own.reshape(values.shape[:-1] + part.shape)
+            found[part.name] = part.whole(own.reshape(values.shape[:-1] + part.shape), model)
         return found
 
     def apply(self, model: Model, z: Any) -> tuple[Model, Any]:
         """The model at `z`, and the clock offset."""
-        values = self.by_name(self.at(z))
+        values = self.by_name(self.at(z), model)
         offset = values.pop(CLOCK_OFFSET, 0.0)
         return set_parameters(model, values), offset
 
@@ -164,13 +211,18 @@ def _vector(parts: Sequence[Any]) -> Any:
     return array_module(*parts).concatenate(parts)
 
 
-def _of_parameter(models: Sequence[Model], name: str, bounds: Bounds | None) -> Space:
+def _of_parameter(models: Sequence[Model], name: str, bounds: Bounds | None, tied: Ties) -> Space:
     found = find(models[0], name)
     declared, (low, high) = found.declaration, bounds or found.declaration.bounds
     declared.check(f"A bound of {name}", np.array([low, high]))
     if not low < high:
         raise InputError(f"The bounds of {name} must rise, but are {low:g} and {high:g}.")
-    coordinate = Coordinate(found.name, declared.unit, bool(low * high > 0), found.value.shape)
+    shape, ties = found.value.shape, tuple(tied.get(found.name, ()))
+    if ties:
+        if shape not in ((), (len(ties),)) or {*ties} - {-1} != {*range(max(*ties, 0) + 1)}:
+            raise InputError(f"The ties of {name} need a number for each of its values, from 0 up.")
+        shape = (max(ties) + 1,)
+    coordinate = Coordinate(found.name, declared.unit, bool(low * high > 0), shape, ties)
     space = Space.single(coordinate, low, high)
     return space if bounds else _widened(space, declared, models)
 

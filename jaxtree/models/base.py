@@ -27,7 +27,8 @@ class State(eqx.Module):
             level, the two next to it, and `surface`.
         surface: a few stores that may depend on any other, such as rain on the foliage, or a soil
             that every level draws from.
-        flows: the water that has passed each named place. Nothing depends on these.
+        flows: the water that has passed each named place, or a row of them. Nothing depends on
+            these.
         hour: the time of a run's first or final state. 0 also stands for none in particular.
         capacity: the sum of each slot's `error_scale` in the run that ended in this state, or 0.
             It tells whether the same water would mean the same potentials in another model.
@@ -167,10 +168,9 @@ class Model(Part):
         """The state at the start of a run, with every flow's total at zero."""
         forcing = self.prepared(forcing)
         start = self.initial_water(forcing, hour)
-        names = eqx.filter_eval_shape(lambda: self.rates(start, forcing(hour))).flows
-        return State(
-            start.column, start.surface, dict.fromkeys(names, jnp.zeros(())), as_float(hour)
-        )
+        flows = eqx.filter_eval_shape(lambda: self.rates(start, forcing(hour))).flows
+        zeros = {name: jnp.zeros(getattr(flow, "shape", ())) for name, flow in flows.items()}
+        return State(start.column, start.surface, zeros, as_float(hour))
 
     def vector_field(self, hour: ArrayLike, state: State, forcing: WeatherAt) -> State:
         """The right-hand side as diffrax takes it: `ODETerm(model.vector_field)`."""

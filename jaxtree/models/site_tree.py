@@ -6,12 +6,12 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Scalar
 
-from jaxtree.declare import Real
+from jaxtree.declare import Real, parameter
 from jaxtree.models.base import State, WeatherAt
 from jaxtree.models.one_store import OneStore
-from jaxtree.models.parts.bucket import Bucket
+from jaxtree.models.parts import grid
+from jaxtree.models.parts.allometry import LEAF_AREA_INDEX
 from jaxtree.models.parts.crown import leaf_suction_parameter
-from jaxtree.models.parts.grid import Cells
 from jaxtree.models.parts.ground import (
     Ground,
     ground_of,
@@ -20,10 +20,12 @@ from jaxtree.models.parts.ground import (
 )
 from jaxtree.models.parts.interception import Interception
 from jaxtree.models.parts.probe import Probe
+from jaxtree.models.parts.soil_layers import SoilLayers
 from jaxtree.models.parts.surroundings import Surroundings
 from jaxtree.physics.constants import GRAVITY, SECONDS_PER_HOUR
 from jaxtree.physics.evaporation import Evaporation, LeafEnergyBalance
 from jaxtree.physics.growth import Growth
+from jaxtree.physics.light import mean_light
 from jaxtree.physics.numerics import kept
 from jaxtree.physics.root_zone import RootZone, SoilProbe
 from jaxtree.physics.seasons import Seasons, in_season
@@ -31,17 +33,27 @@ from jaxtree.physics.stomata import Jarvis, Stomata
 from jaxtree.physics.vulnerability import Sigmoid, Vulnerability
 from jaxtree.physics.weather import Weather
 
+_TO_THE_AIR = ("transpiration", "interception", "soil_evaporation")
+_WOOD = 0.5  # m² of bark over one of ground, which catch rain when the leaves are gone
 
-class _Hydraulics(NamedTuple):
-    """The plant at one instant, in MPa and kg h⁻¹."""
 
-    soil: Scalar
-    storage: Scalar
-    xylem: Scalar
+class Hydraulics(NamedTuple):
+    """A tree at one instant, in MPa and kg h⁻¹.
+
+    Attributes:
+        leaves, index: the share that it has of its leaves, and the leaf area index of all trees.
+        opening: its stomatal conductance, unless the weather prescribes its transpiration.
+    """
+
+    soil: Array
+    storage: Array
+    xylem: Array
     leaves: ArrayLike
-    uptake: Scalar
-    from_layers: Cells
-    transpiration: Scalar
+    index: Scalar
+    opening: Array | None
+    uptake: Array
+    from_layers: Array
+    transpiration: Array
 
 
 class SiteTree(OneStore):
@@ -54,8 +66,8 @@ class SiteTree(OneStore):
     so there is no root to find. Every site's tree has the same parts, and so trees of any species
     and place stack into one batch. If the weather has a `transpiration`, that takes the place of T.
 
-    The plant is the state's column, and meets the soil, its surface, only at the collar. So more
-    cohorts are more levels, and a lasting loss is one more slot, with the same solver.
+    It stands among its like, so that it is a `Stand` of one cohort. The light on its leaves and the
+    rain that they catch follow the leaf area index, and the laws' parameters refer to one of 3.5.
 
     Attributes:
         stomata, evaporation, vulnerability: the laws for g, E and v.
@@ -71,42 +83,96 @@ class SiteTree(OneStore):
 
     leaf_suction: Real = leaf_suction_parameter()
     root_depth: Real = root_depth_parameter()
+    light_extinction: Real = parameter(
+        0.5, unit="1", bounds=(0.1, 1.0), doc="of sunlight, for each unit of leaf area index"
+    )
     stomata: Stomata = eqx.field(default_factory=Jarvis)
     evaporation: Evaporation = eqx.field(default_factory=LeafEnergyBalance)
     vulnerability: Vulnerability = eqx.field(default_factory=Sigmoid)
     soil: RootZone | Ground = eqx.field(default_factory=SoilProbe)
-    bucket: Ground | None = eqx.field(default_factory=Bucket)
+    bucket: Ground | None = eqx.field(default_factory=SoilLayers)
     interception: Interception = eqx.field(default_factory=Interception)
     seasons: Seasons | None = None
     growth: Growth | None = None
     probe: Probe = eqx.field(default_factory=Probe)
 
     def boundary(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        return self._around.boundary()
+        return self._around().boundary()
+
+    def axes(self) -> dict[str, Array]:
+        found = {"level": self._column(self.xylem_height)[0]}
+        if isinstance(self.bucket, SoilLayers):
+            found["soil_height"] = grid.centres(self.bucket.faces())
+        return found
 
     def initial_water(self, forcing: WeatherAt, hour: float) -> State:
         """At rest with the soil, and dry."""
-        surface = self._around.initial()
-        at_rest = (
-            self._around.collar(surface, forcing(hour)).potential - GRAVITY * self.xylem_height
-        )
-        return State((self._capacitance * at_rest).reshape(1, 1), surface)
+        surface = self._around().initial()
+        soil = self._around().collar(surface, forcing(hour)).potential
+        return State(self._column(self._capacitance * (soil - self._lift)), surface)
 
     def rates(self, state: State, weather: Weather) -> State:
         now = self._hydraulics(state, weather)
-        sunlit = sunlit_share(now.leaves * self._full_index)
-        surface, flows = self._around.rates(state.surface, weather, now.from_layers, sunlit)
-        flows |= {
-            "uptake": now.uptake,
-            "sap_flow": self.probe.gain * now.uptake,
-            "transpiration": now.transpiration,
-        }
-        if self.growth is not None:
-            flows["growth"] = self.growth(weather, now.storage)
-        return State((now.uptake - now.transpiration).reshape(1, 1), surface, flows)
+        sunlit = sunlit_share(now.index, self.light_extinction)
+        taken = self._summed(now.from_layers)
+        surface, flows = self._around(now.index).rates(state.surface, weather, taken, sunlit)
+        flows |= {name: self._summed(getattr(now, name)) for name in ("uptake", "transpiration")}
+        flows["evapotranspiration"] = sum(flows[name] for name in _TO_THE_AIR if name in flows)
+        flows |= self._own_flows(now, weather)
+        return State(self._column(now.uptake - now.transpiration), surface, flows)
 
     def observe(self, state: State, weather: Weather) -> dict[str, Array]:
         now = self._hydraulics(state, weather)
+        around = self._around(now.index)
+        outputs, water = around.observe(state.surface), around.soil_water(state.surface)
+        if self.bucket is not None:
+            outputs["soil_deficit"] = -water.sum()
+        if isinstance(self.bucket, SoilLayers):
+            outputs["soil_storage"] = self.bucket.total_water(water)
+            outputs["soil_water_profile"] = self.bucket.moisture(water)
+            outputs["psi_soil_profile"] = around.soil.at_roots(water, weather).potential
+        outputs["plant_water"] = self._summed(self._capacitance * now.storage)
+        return outputs | self._own_outputs(now, weather)
+
+    def error_scale(self) -> State:
+        return State(self._column(self._capacitance), self._around().error_scale())
+
+    def driest(self) -> State:
+        return State(self._column(-self._capacitance * self.reserve), self._around().driest())
+
+    def _hydraulics(self, state: State, weather: Weather) -> Hydraulics:
+        """Of the tree, or of one tree of each cohort."""
+        full = self._index(self.leaf_area)
+        leaves, vigour = in_season(self.seasons, weather, full)
+        index = self._index(leaves * self.leaf_area)
+        around = self._around(index)
+        soil = around.collar(state.surface, weather)
+        storage, opening = state.column.reshape(self._cohorts) / self._capacitance, None
+        if "transpiration" in weather and not self._cohorts:
+            lost = weather.transpiration
+        else:
+            typical = mean_light(LEAF_AREA_INDEX, self.light_extinction)
+            on_leaves = weather.lit(self._light(leaves, index) / typical)
+            opening = vigour * self.stomata(on_leaves, storage)
+            flux = self.evaporation(on_leaves, opening, index)
+            dry_area = leaves * self.leaf_area * around.wetting(state.surface, weather).dry_share
+            lost = kept(dry_area * flux * self.vulnerability(storage))
+        roots = self._hourly(self.root_conductance) * soil.contact
+        store, rest = self._hourly(self.storage_conductance), soil.potential - self._lift
+        xylem = (roots * rest + store * storage - lost) / (roots + store)
+        uptake = roots * (rest - xylem)
+        from_layers = soil.by_layer(uptake, roots)
+        return Hydraulics(
+            soil.potential, storage, xylem, leaves, index, opening, uptake, from_layers, lost
+        )
+
+    def _own_flows(self, now: Hydraulics, weather: Weather) -> dict[str, Array]:
+        flows = {"sap_flow": self.probe.gain * now.uptake}
+        if self.growth is not None:
+            flows["growth"] = self.growth(weather, now.storage)
+        return flows
+
+    def _own_outputs(self, now: Hydraulics, weather: Weather) -> dict[str, Array]:
         drop = now.transpiration / (now.leaves * self._hourly(self.leaf_conductance))
         outputs = {
             "psi_soil": now.soil,
@@ -114,68 +180,56 @@ class SiteTree(OneStore):
             "psi_stem": now.xylem,
             "psi_storage": now.storage,
             "psi_leaf": now.xylem - drop - self.leaf_suction,
-            "plant_water": state.column[0, 0],
             "diameter_change": self.shrinkage * now.storage,
             "leaf_share": jnp.asarray(now.leaves),
             "conductivity_loss": 100 * (1 - self.vulnerability(now.xylem)),
         }
-        if "transpiration" not in weather:
-            outputs["stomatal_conductance"] = self._conductance(weather, now.storage)
-        if self.bucket is not None:
-            outputs["soil_deficit"] = -self._around.soil_water(state.surface).sum()
+        if now.opening is not None:
+            outputs["stomatal_conductance"] = now.opening
         if self.growth is not None:
             outputs["diameter_change"] += self.growth.reversible(weather, now.soil)
-        return outputs | self._around.observe(state.surface)
+        return outputs
 
-    def error_scale(self) -> State:
-        return State(self._capacitance.reshape(1, 1), self._around.error_scale())
+    def _around(self, index: Scalar | None = None) -> Surroundings:
+        """Under a leaf area `index`, which only the rates need."""
+        density = None if index is None else (index + _WOOD) * (1 / (LEAF_AREA_INDEX + _WOOD))
+        depth = jnp.broadcast_to(self.root_depth, self._cohorts)
+        ground = ground_of(self.soil, self.bucket)
+        return Surroundings(ground, self.interception, self._area, depth, density)
 
-    def driest(self) -> State:
-        return State((-self._capacitance * self.reserve).reshape(1, 1), self._around.driest())
+    def _column(self, values: Array) -> Array:
+        return jnp.broadcast_to(values, self._cohorts).reshape(1, -1)
 
-    def _hydraulics(self, state: State, weather: Weather) -> _Hydraulics:
-        soil, storage = (
-            self._around.collar(state.surface, weather),
-            state.column[0, 0] / self._capacitance,
-        )
-        leaves = in_season(self.seasons, weather, self._full_index)[0]
-        if "transpiration" in weather:
-            lost = weather.transpiration
-        else:
-            conductance = self._conductance(weather, storage)
-            flux = self.evaporation(weather, conductance, leaves * self._full_index)
-            dry_area = (
-                leaves * self.leaf_area * self._around.wetting(state.surface, weather).dry_share
-            )
-            lost = kept(dry_area * flux * self.vulnerability(storage))
-        roots = self._hourly(self.root_conductance) * soil.contact
-        store, rest = (
-            self._hourly(self.storage_conductance),
-            soil.potential - GRAVITY * self.xylem_height,
-        )
-        xylem = (roots * rest + store * storage - lost) / (roots + store)
-        uptake = roots * (rest - xylem)
-        return _Hydraulics(
-            soil.potential, storage, xylem, leaves, uptake, soil.by_layer(uptake, roots), lost
-        )
-
-    def _conductance(self, weather: Weather, storage: Scalar) -> Scalar:
-        vigour = in_season(self.seasons, weather, self._full_index)[1]
-        return vigour * self.stomata(weather, storage)
-
-    def _hourly(self, conductance: Scalar) -> Scalar:
+    def _hourly(self, conductance: Array) -> Array:
         return conductance * self.sapwood_area * SECONDS_PER_HOUR
 
     @property
-    def _capacitance(self) -> Scalar:
+    def _capacitance(self) -> Array:
         return self.capacitance * self.sapwood_area
 
     @property
-    def _full_index(self) -> Scalar:
-        return self.leaf_area / self.ground_area
+    def _lift(self) -> Array:
+        return GRAVITY * self.xylem_height
+
+    def _index(self, leaf_area: Array) -> Scalar:
+        return self._summed(leaf_area) / self._area
+
+    # A `Stand` has its own of the rest.
 
     @property
-    def _around(self) -> Surroundings:
-        return Surroundings(
-            ground_of(self.soil, self.bucket), self.interception, self.ground_area, self.root_depth
-        )
+    def _cohorts(self) -> tuple[int, ...]:
+        """The shape of whatever each cohort has one of."""
+        return ()
+
+    @property
+    def _area(self) -> Scalar:
+        """The ground that the model's water is on, in m²."""
+        return self.ground_area
+
+    def _summed(self, each: Array) -> Array:
+        """Over all the trees on that ground."""
+        return each
+
+    def _light(self, leaves: ArrayLike, index: Scalar) -> Array:
+        """On the mean leaf, over that above the canopy."""
+        return mean_light(index, self.light_extinction)

@@ -24,7 +24,7 @@ from jaxtree.models.parts.interception import (
 from jaxtree.physics.constants import GRAVITY, SECONDS_PER_HOUR
 from jaxtree.physics.evaporation import BulkTransfer, Evaporation
 from jaxtree.physics.growth import Growth
-from jaxtree.physics.numerics import at_least, kept
+from jaxtree.physics.numerics import kept
 from jaxtree.physics.root_zone import RootZone, SoilPotential
 from jaxtree.physics.roots import increasing_root
 from jaxtree.physics.seasons import Seasons, in_season
@@ -110,10 +110,10 @@ class StorageModel(OneStore):
         if self.bucket is not None:
             full = self.leaf_area / self.ground_area
             sunlit = sunlit_share(full * in_season(self.seasons, weather, full)[0])
-            supply, area = now.wetting.net_rain(weather, self._ground), self._ground
+            (supply, inflows), area = now.wetting.to_soil(weather, self._ground), self._ground
             taken = now.uptake.reshape(1) / area
             rates, more = self.bucket.balance(soil / area, weather, supply, taken, sunlit)
-            soil, more = area * rates, {"rain": at_least(weather.rain, 0.0), **more}
+            soil, more = area * rates, inflows | more
             flows = {name: area * flow for name, flow in more.items()} | flows
         if self.growth is not None:
             flows["growth"] = self.growth(weather, now.storage)

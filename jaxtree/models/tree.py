@@ -119,11 +119,12 @@ class Tree(Model):
         below, area = self._below(state, weather), self.crown.ground_area
         shoot = self._shoot.rates(*self._above(state, weather, below))
         from_soil = below.roots.from_soil
-        supply = wetting(self.interception, state.surface, weather, area).net_rain(weather, area)
+        rain = wetting(self.interception, state.surface, weather, area)
+        supply, inflows = rain.to_soil(weather, area)
         rates, flows = self._ground.balance(
             below.water, weather, supply, from_soil * (1 / area), self.crown.sunlit(weather)
         )
-        flows = shoot.flows | {name: area * flow for name, flow in flows.items()}
+        flows = shoot.flows | {name: area * flow for name, flow in (inflows | flows).items()}
         flows |= {"uptake": from_soil.sum(), "redistribution": at_least(-from_soil, 0.0).sum()}
         upward = grid.with_ends(0.0, below.roots.inner, shoot.flows["uptake"])
         joined = self._joined(self._in_kg(rates), grid.net_inflow(upward) + from_soil, shoot)

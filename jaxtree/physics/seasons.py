@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from jaxtree.declare import Part, Real, parameter, share
+from jaxtree.declare import Part, Real, parameter, parameters, set_parameters, share
 from jaxtree.errors import InputError
 from jaxtree.physics.evaporation import equilibrium
 from jaxtree.physics.history import Daily, History, recent
@@ -235,6 +235,14 @@ class Seasons(Part):
     sheds: Real = share(1.0, "part of a dry season's effect that is a loss of leaves", formerly=1.0)
 
     def ahead(self, history: History) -> dict[str, Daily]:
+        """Parameters with a value for each cohort give the results a second axis."""
+        values = {name: each.value for name, each in parameters(self).items()}
+        if not (cohorts := jnp.broadcast_shapes(*(x.shape for x in values.values()))):
+            return self._of_one_crown(history)
+        values = {name: jnp.broadcast_to(x, cohorts) for name, x in values.items()}
+        return jax.vmap(lambda x: set_parameters(self, x)._of_one_crown(history), 0, 1)(values)
+
+    def _of_one_crown(self, history: History) -> dict[str, Daily]:
         def product(*laws: SeasonalLaw | None) -> Daily:
             factors = [law(history) for law in laws if law is not None]
             return math.prod(factors, start=jnp.ones(history.days))

@@ -87,3 +87,7 @@ class Weather:
     def shaded(self, share: ArrayLike) -> "Weather":
         """The same weather with only `share` of the light."""
         return self.replace(par=self.par * share)
+
+    def lit(self, factor: ArrayLike) -> "Weather":
+        """The same weather with `factor` times the sunlight, as light and as energy."""
+        return self.replace(par=self.par * factor, shortwave=self.shortwave * factor)

@@ -1,7 +1,6 @@
 """`plot_drought`: flows, potentials and drought stress, day by day."""
 
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 
 from jaxtree.errors import InputError, unknown
@@ -10,6 +9,7 @@ from jaxtree.report.clocks import date_axis
 from jaxtree.report.figures import BLUE, GREEN, GREY, INK, VERMILION
 from jaxtree.sites.forecast import Forecast
 from jaxtree.sites.season_fit import SeasonFit
+from jaxtree.sites.summary import ends
 
 # Each panel's label and unit, and its columns with their names and colours.
 _PANELS = (
@@ -25,12 +25,6 @@ _PANELS = (
     ("Water deficit", "mm", {"water_deficit_mm": ("", BLUE)}),
 )
 _MOST_DAYS = 1500  # that can be told apart across a page
-
-
-def ends(table: pd.DataFrame, name: str) -> tuple[pd.Series, pd.Series]:
-    """The interval of a column of a daily or yearly table."""
-    stem, _, unit = name.rpartition("_")
-    return table[f"{stem}_lower_{unit}"], table[f"{stem}_upper_{unit}"]
 
 
 def plot_drought(result: SeasonFit | Forecast, tree: str | None = None) -> Figure:

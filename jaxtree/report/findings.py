@@ -6,12 +6,12 @@ from typing import NamedTuple
 import pandas as pd
 
 from jaxtree.data.wording import counted, listing
-from jaxtree.report.drought import ends
 from jaxtree.report.fits.runs import Water
 from jaxtree.report.fits.selection import held_out_from, sap_flow, scored
 from jaxtree.report.page_tables import number
 from jaxtree.sites.forecast import Forecast
 from jaxtree.sites.season_fit import SeasonFit
+from jaxtree.sites.summary import ends
 
 
 class Headline(NamedTuple):
@@ -33,7 +33,8 @@ def headlines(fitted: SeasonFit, water: Mapping[str, Water]) -> list[Headline]:
             len(scores) > 1
         )
         found.append(Headline(number(scores["baseline_r2"].median(), ".2f"), meaning))
-    identified = fitted.parameters.groupby("tree")["identified"].agg(["sum", "size"]).median()
+    identified = fitted.parameters.groupby("tree")["identified"].agg(["sum", "size"])
+    identified = identified.sum() if fitted.season.cohorts else identified.median()
     meaning = "parameters identified" + _median_of(len(fitted.fits), fitted)
     found.append(Headline(f"{identified['sum']:g} of {identified['size']:g}", meaning))
     shares = pd.Series([own.share for own in water.values()], dtype=float).dropna()
@@ -41,6 +42,21 @@ def headlines(fitted: SeasonFit, water: Mapping[str, Water]) -> list[Headline]:
         meaning = "of transpiration drawn from storage" + _median_of(len(shares), fitted)
         found.append(Headline(f"{shares.median():.0%}", meaning))
     return found + stress(fitted.yearly)[:1]
+
+
+def water_balance(yearly: pd.DataFrame) -> list[Headline]:
+    """What a stand uses in a mean whole year, or in all of a shorter record."""
+    if not len(yearly):
+        return []
+    whole = yearly[yearly["days"] >= 360]
+    totals, when = (whole.mean(), "in a mean year") if len(whole) else (yearly.sum(), "in all")
+    found = []
+    for name in ("transpiration", "evapotranspiration"):
+        value, low, high = (
+            number(totals[f"{name}{x}_mm"], ".0f") for x in ("", "_lower", "_upper")
+        )
+        found.append(Headline(f"{value} mm", f"of {name} {when} ({low} to {high})"))
+    return found
 
 
 def stress(yearly: pd.DataFrame) -> list[Headline]:
@@ -119,6 +135,8 @@ def _deciding_scores(fitted: SeasonFit) -> pd.DataFrame:
 
 
 def _median_of(count: int, fitted: SeasonFit) -> str:
+    if fitted.season.cohorts:
+        return ", median of the species" * (1 < count < len(fitted.fits))
     if count < len(fitted.fits):
         return f", median of the {count} of {len(fitted.fits)} trees that have one"
     return f", median of {count} trees" * (count > 1)

@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from jaxtree.data.record import WHOLE_STAND
 from jaxtree.errors import InputError
 from jaxtree.io.files import PathLike, as_path, refuse_overwrite, write_csv
 from jaxtree.io.fit_folder import write_posteriors
@@ -15,7 +16,9 @@ from jaxtree.io.model_file import read_about, save_model
 from jaxtree.report.drought import plot_drought
 from jaxtree.report.figures import pixels_of, save_pixels
 from jaxtree.report.fits import plot_fit, plot_sensors
+from jaxtree.report.fits.selection import probed
 from jaxtree.report.page import write_page
+from jaxtree.report.stand import plot_stand
 from jaxtree.sites.forecast import Forecast
 from jaxtree.sites.season_fit import SeasonFit
 from jaxtree.sites.tables import correlations
@@ -31,6 +34,8 @@ _TABLES = (
     "water_use",
     "daily",
     "yearly",
+    "stand",
+    "stand_yearly",
 )
 
 # How the files began before folders had a manifest. A new table needs no entry.
@@ -60,14 +65,14 @@ def write_forecast(forecast: Forecast, folder: PathLike, command: str | None = N
     """As `write_folder`. It never replaces a fit, which would be lost."""
     check_forecast_folder(folder, forecast.season.paths)
     with replacing(as_path(folder), lambda folder: ()) as new:
-        for name in ("series", "daily", "yearly", "scores"):
+        for name in ("series", "daily", "yearly", "scores", "stand", "stand_yearly"):
             if len(table := getattr(forecast, name)):
                 write_csv(table, new / f"{name}.csv")
         for tree, name in file_names(forecast.models).items():
             save_model(forecast.models[tree], new / "models" / f"{name}.json", about={"tree": tree})
-        drawn: dict[Any, Any] = {}
+        drawn = _drawn_stand(forecast, new)
         if len(forecast.daily):
-            first = next(iter(forecast.models))
+            first = forecast.daily["tree"][0]
             drawn[plot_drought, first] = pixels = pixels_of(plot_drought(forecast, first))
             save_pixels(pixels, new / "drought.png")
         write_page(forecast, new / "report.html", command, drawn)
@@ -88,13 +93,27 @@ def write_folder(fitted: SeasonFit, folder: PathLike, command: str | None = None
         _save_models(fitted, new / "models")
         if fitted.outlooks is not None:
             write_posteriors(fitted.outlooks.stored, new)
-        plot = plot_fit if fitted.series["observed_kg_h"].notna().any() else plot_sensors
-        save_pixels(pixels := pixels_of(plot(fitted)), new / "fit.png")
-        write_page(fitted, new / "report.html", command, {(plot, *fitted.fits): pixels})
+        plot, trees = plot_fit, probed(fitted)
+        if not trees:
+            plot, trees = plot_sensors, [*fitted.sensors["tree"].unique()]
+        save_pixels(pixels := pixels_of(plot(fitted, trees)), new / "fit.png")
+        write_page(
+            fitted,
+            new / "report.html",
+            command,
+            {(plot, *trees): pixels} | _drawn_stand(fitted, new),
+        )
         for name in _TABLES:
             table = correlations(fitted.fits) if name == "correlations" else getattr(fitted, name)
             if len(table):
                 write_csv(table, new / f"{name}.csv")
+
+
+def _drawn_stand(result: SeasonFit | Forecast, folder: Path) -> dict[Any, Any]:
+    if not len(result.stand):
+        return {}
+    save_pixels(pixels := pixels_of(plot_stand(result)), folder / "stand.png")
+    return {(plot_stand,): pixels}
 
 
 def _save_models(fitted: SeasonFit, folder: Path) -> None:
@@ -102,7 +121,7 @@ def _save_models(fitted: SeasonFit, folder: Path) -> None:
     if "soil_water_m3_m3" in weather:
         trained = fitted.series["time"][fitted.series["split"] == "train"].max()
         extent["driest_soil_water"] = float(weather["soil_water_m3_m3"].loc[:trained].min())
-    for tree, name in file_names(fitted.fits).items():
+    for tree, name in file_names([WHOLE_STAND] if fitted.season.cohorts else fitted.fits).items():
         about = {
             "tree": tree,
             "site": fitted.season.site.name,

@@ -23,6 +23,7 @@ from jaxtree.report.drought import plot_drought
 from jaxtree.report.figures import pixels_of
 from jaxtree.report.fits import runs, selection
 from jaxtree.report.rerun import python_call
+from jaxtree.report.stand import plot_stand
 from jaxtree.sites.forecast import Forecast
 from jaxtree.sites.season_fit import SeasonFit
 
@@ -68,8 +69,8 @@ def write_page(
 
     def picture(plot: Callable[..., Figure], trees: Sequence[str]) -> Picture:
         pixels = (drawn or {}).get((plot, *trees))
-        which = trees[0] if len(trees) == 1 else trees
-        return _picture(pixels_of(plot(fitted, which)) if pixels is None else pixels, trees)
+        which = trees if len(trees) < 2 else [trees]
+        return _picture(pixels_of(plot(fitted, *which)) if pixels is None else pixels, trees)
 
     ids = list(fitted.models) if isinstance(fitted, Forecast) else selection.chosen(fitted, None)
     if Path(path).suffix.lower() not in (".html", ".htm"):
@@ -86,11 +87,16 @@ def write_page(
         if isinstance(fitted, Forecast)
         else ("fit", _of_fit(fitted, ids, picture))
     )
-    season, dried = fitted.season, ids[:_MOST_DROUGHTS] if len(fitted.daily) else []
+    season, stand = fitted.season, len(fitted.stand) > 0
+    ids = [*fitted.daily["tree"].unique()] if stand else ids
+    dried = ids[: _MOST_DROUGHTS * (1 + stand)] if len(fitted.daily) else []
+    own["headlines"] = findings.water_balance(fitted.stand_yearly) + own["headlines"]
     page = templates.get_template(f"{name}.html").render(
         fitted=fitted,
         title=_title(season),
-        trees=wording.counted(len(ids), "tree"),
+        trees="a stand of " * stand + wording.counted(len(ids), "cohort" if stand else "tree"),
+        stand=stand
+        and {"pictures": [picture(plot_stand, [])], **page_tables.stand(fitted.stand_yearly)},
         period=wording.period(season.start, season.end),
         step=wording.duration(season.step),
         reading=findings.outline(season.notes),
@@ -114,7 +120,8 @@ def _of_forecast(forecast: Forecast) -> dict[str, Any]:
 
 
 def _of_fit(fitted: SeasonFit, ids: list[str], picture: Callable[..., Picture]) -> dict[str, Any]:
-    probed = ids if fitted.series["observed_kg_h"].notna().any() else []
+    probed, alone = selection.probed(fitted), not fitted.season.cohorts
+    ids = [tree for tree in ids if fitted.fits[tree].estimates]
     correlated = len(ids) == 1 and len(fitted.fits[ids[0]].estimates) > 1
 
     def pictures(plot: Callable[..., Figure], trees: Sequence[str], most: int) -> list[Picture]:
@@ -131,7 +138,7 @@ def _of_fit(fitted: SeasonFit, ids: list[str], picture: Callable[..., Picture]) 
     }
     with ThreadPoolExecutor(1) as pool:  # these are drawn while the trees' runs compile
         drawing = pool.map(lambda plot: pictures(*plot), plots.values())
-        water, failed_runs = runs.water(fitted, ids)
+        water, failed_runs = runs.water(fitted, ids if alone else [])
         drawn = dict(zip(plots, drawing, strict=True))
     return {
         "model": named_recipe(fitted.kind).title + " with hybrid stomata" * fitted.hybrid,

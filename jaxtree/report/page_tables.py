@@ -8,12 +8,13 @@ import pandas as pd
 
 from jaxtree.declare import parameters as declared
 from jaxtree.inference.space import CLOCK_OFFSET, GAIN
-from jaxtree.report.drought import ends
 from jaxtree.report.figures import typeset
 from jaxtree.report.fits.comparison import sensor_name
 from jaxtree.report.fits.runs import Water
 from jaxtree.report.fits.selection import SPLITS
+from jaxtree.report.stand import GAINS, LOSSES, species_columns
 from jaxtree.sites.season_fit import SeasonFit
+from jaxtree.sites.summary import ends
 from jaxtree.sites.tables import correlations
 
 STRONG = 0.8
@@ -211,16 +212,39 @@ def years(yearly: pd.DataFrame) -> Table:
     shown = {name: form for name, form in _YEARLY.items() if name in yearly}
     if "transpiration_mm" in shown:
         del shown["sap_flow_kg"]
-    columns = [
-        [
-            f"{number(value, form)} ({number(low, form)} to {number(high, form)})"
-            for value, low, high in zip(yearly[name], *ends(yearly, name), strict=True)
-        ]
-        for name, (_, form) in shown.items()
-    ]
+    columns = [_with_intervals(yearly, name, form) for name, (_, form) in shown.items()]
     labels = [yearly[name].astype(str) for name in ("tree", "year", "days") if name in yearly]
     header = ["Tree", "Year", "Days", *(title for title, _ in shown.values())]
     return Table(header, [*zip(*labels, *columns, strict=True)], (0, 1))
+
+
+def stand(yearly: pd.DataFrame) -> dict[str, Table]:
+    """Each year's `balance`, and the `parts` that the species have in its transpiration."""
+
+    def table(columns: Mapping[str, str], groups: Sequence[tuple[str, int]]) -> Table:
+        labels = [yearly[name].astype(str) for name in ("year", "days")]
+        cells = [_with_intervals(yearly, name, ".0f") for name in columns]
+        rows = [*zip(*labels, *cells, strict=True)]
+        return Table(["Year", "Days", *columns.values()], rows, groups=[("", 2), *groups])
+
+    gains = {name: title for name, title in GAINS.items() if yearly[name].any()}
+    parts = {name: kind for kind, name in species_columns(yearly).items()}
+    groups = [("In (mm)", len(gains)), ("Out (mm)", len(LOSSES)), ("", 1)]
+    return {
+        "balance": table(
+            gains | LOSSES | {"storage_change_mm": "Stored"}, [x for x in groups if x[1]]
+        ),
+        "parts": table(parts, [("Transpiration (mm)", len(parts))]),
+    }
+
+
+def _with_intervals(table: pd.DataFrame, name: str, form: str) -> list[str]:
+    rows = (
+        [number(x, form) for x in row] for row in zip(table[name], *ends(table, name), strict=True)
+    )
+    return [
+        x if low == high and name in GAINS else f"{x} ({low} to {high})" for x, low, high in rows
+    ]
 
 
 def _meanings(fitted: SeasonFit) -> dict[str, str]:

@@ -23,7 +23,7 @@ def python_call(fitted: SeasonFit) -> str:
     if split is not None:
         steps = len(season.weather)
         fitting.append(f"holdout={_shortest_share((season.end - split) // season.step, steps)}")
-    if season.trees.keys() != {*fitted.fits, *fitted.skipped}:
+    if not season.cohorts and season.trees.keys() != {*fitted.fits, *fitted.skipped}:
         fitting.append(f"trees={[*fitted.fits, *fitted.skipped]!r}")
     fitting += [f"{option}=True" for option in ("hybrid", "profile") if getattr(fitted, option)]
     fitting += [f"{name}={_plain(value)!r}" for name, value in fitted.choices.items()]

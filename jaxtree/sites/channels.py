@@ -10,10 +10,10 @@ from jaxtyping import Bool, Float
 
 from jaxtree.data.prepare.drivers import HOUR
 from jaxtree.data.prepare.faults import faults
-from jaxtree.data.quantities import SOIL_KINDS
+from jaxtree.data.quantities import SOIL_KINDS, SUMMED_KINDS
 from jaxtree.data.record import Sensor
 from jaxtree.data.wording import duration
-from jaxtree.forest.defaults import CHAMBER_NOISE, FEW_POTENTIALS
+from jaxtree.forest.defaults import CHAMBER_NOISE, FEW_POTENTIALS, PROBE_DEPTH
 from jaxtree.inference.observed import Observed
 from jaxtree.sites.site_data import SiteData
 from jaxtree.variables import DRIVERS
@@ -26,7 +26,9 @@ UNITS = {
     "psi_midday": "MPa",
     "psi_stem": "MPa",
     "soil_water": "m3 m-3",
+    "soil_potential": "MPa",
     "throughfall": "mm",
+    "evapotranspiration": "mm",
     "stand_transpiration": "mm",
 }
 _PROFILES = {
@@ -35,6 +37,7 @@ _PROFILES = {
     "psi_leaf": "psi_leaf_profile",
     "psi_stem": "psi_profile",
     "soil_water": "soil_water_profile",
+    "soil_potential": "psi_soil_profile",
 }
 OUTPUTS = {
     "psi_predawn": "psi_leaf",
@@ -112,7 +115,7 @@ def channels(data: SiteData, trees: Sequence[str]) -> list[Channel]:
         own = [s for s in season.sensors if s.tree in (tree, None) and not why_unused(data, s)]
         for sensor in sorted(own, key=lambda sensor: sensor.position or 0.0):
             first = tree not in found.get((sensor.kind, None, 0, sensor.step), {})
-            place = None if first and sensor.kind != "soil_water" else sensor.position
+            place = None if first and sensor.kind not in SOIL_KINDS else sensor.position
             keys = ((sensor.kind, place, number, sensor.step) for number in itertools.count())
             vacant = next(key for key in keys if tree not in found.get(key, {}))
             found.setdefault(vacant, {})[tree] = sensor
@@ -124,12 +127,23 @@ def why_unused(data: SiteData, sensor: Sensor) -> str | None:
     """Why a sensor is not fitted, or `None` if it is."""
     if sensor.values.isna().all():
         return "it has no values in the window"
-    if sensor.kind in SOIL_KINDS and not data.design.soil_column:
+    stand = bool(data.season.cohorts)
+    if sensor.kind in SOIL_KINDS and (data.soil_probe or not stand) and not data.design.soil_column:
         return DRIVING if data.soil_probe else "the soil is simulated"
-    if sensor.kind not in UNITS:
+    lacking = "diameter" if stand else "soil_potential", "evapotranspiration" * (data.model != "rc")
+    if sensor.kind in lacking:
         return "the model does not predict it"
-    if sensor.kind == "throughfall" and not data.has("rain"):
+    if sensor.kind in ("throughfall", "evapotranspiration") and not data.has("rain"):
         return "it needs a record of rain"
+    if sensor.kind == "evapotranspiration" and data.probe_weight == 1:
+        return "it needs a simulated soil"
+    parts = {
+        x.label
+        for x in data.season.sensors
+        if x.kind == sensor.kind and x.column.endswith(f"_{x.label}")
+    }
+    if sensor.kind == "stand_transpiration" and not stand and len(parts & {*data.season.trees}) > 1:
+        return "it is one species' part of the stand's, which needs --inventory"
     return None
 
 
@@ -148,13 +162,15 @@ def _channel(
     table, length = table.sort_index().reindex(columns=trees), own_step or season.step
     hours, values = np.asarray((table.index - season.start) / HOUR), table.to_numpy(dtype=float).T
     is_probe, scale = kind == "sap_flow", np.ones((len(trees), 1))
-    if kind in ("throughfall", "stand_transpiration"):
-        scale = np.array(
-            [[data.size(season.trees[x]).ground_area * (HOUR / length)] for x in trees]
-        )
+    if kind in SUMMED_KINDS:
+        areas = [1.0 if season.cohorts else data.size(season.trees[x]).ground_area for x in trees]
+        scale = np.array(areas)[:, None] * (HOUR / length)
     output, height = OUTPUTS.get(kind, kind), None
-    if place is not None and data.recipe.has_heights and kind in _PROFILES:
-        output, height = _PROFILES[kind], -place if kind == "soil_water" else place
+    probed = bool(season.cohorts) and kind in SOIL_KINDS  # in three layers, of a guessed texture
+    if probed:
+        output, height = _PROFILES[kind], -(PROBE_DEPTH if place is None else place)
+    elif place is not None and data.recipe.has_heights and kind in _PROFILES:
+        output, height = _PROFILES[kind], -place if kind in SOIL_KINDS else place
     held_out, filled = _held_out_and_filled(data, table.index, length)
     few = UNITS[kind] == "MPa" and np.isfinite(values[:, ~held_out]).sum(1).max() < FEW_POTENTIALS
     steps = {x.step for x in season.sensors if x.kind == kind}
@@ -176,8 +192,10 @@ def _channel(
             np.zeros(len(table)),
             noise=CHAMBER_NOISE if few else None,
             height=height,
-            offset=(is_probe and not own_step) or kind == "diameter",
-            gain=is_probe or (kind == "diameter" and bool(number or place is not None)),
+            offset=(is_probe and not own_step)
+            or kind == "diameter"
+            or (probed and kind == "soil_water"),
+            gain=is_probe or probed or (kind == "diameter" and bool(number or place is not None)),
         ),
     )
 

@@ -16,8 +16,10 @@ from jaxtree.declare import find
 from jaxtree.forest import defaults
 from jaxtree.forest.build import empirical_prior
 from jaxtree.forest.inputs import SiteInputs
+from jaxtree.forest.stand import ties
 from jaxtree.inference.posterior import SIZE, Posterior
 from jaxtree.inference.space import GAIN
+from jaxtree.models.stand import by_cohort
 from jaxtree.traits.species import GIVEN, Species, Trait
 
 Lessons = Mapping[str, Any]
@@ -53,10 +55,17 @@ def whole_tree_traits(kind: Species) -> dict[str, Trait]:
 
 
 def unfitted(inputs: SiteInputs) -> Posterior:
-    """What is known of a tree without sensors."""
+    """What is known of a tree or a stand without sensors. A species' cohorts are in doubt together."""
     model, spreads = empirical_prior(inputs)
-    idle = {"probe.clock_offset", *(n for n, x in spreads.items() if x <= defaults.HELD)}
+    idle = {"probe.clock_offset", *(n for n, x in spreads.items() if np.max(x) <= defaults.HELD)}
     for driver in (name for name in ("soil_water", "soil_potential") if not inputs.known[name]):
         idle |= {n for n in spreads if find(model, n).declaration.fitted_to == (driver,)}
-    level = {GAIN if inputs.sizes["leaf_area"] else SIZE: inputs.lessons["level_spread"]}
-    return Posterior.around(model, {n: x for n, x in spreads.items() if n not in idle} | level)
+    doubts, species = (
+        {n: x for n, x in spreads.items() if n not in idle},
+        [x for _, x in inputs.cohorts],
+    )
+    tied = {name: ties(species, x) for name, x in doubts.items() if species and by_cohort(name)}
+    # A stand's mm must add up, so no gain scales them.
+    level = SIZE if not np.any(inputs.sizes["leaf_area"]) else GAIN * (not species)
+    doubts |= {level: np.max(inputs.lessons["level_spread"])} if level else {}
+    return Posterior.around(model, doubts, tied)

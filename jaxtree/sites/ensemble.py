@@ -20,6 +20,7 @@ from jaxtree.inference.posterior import SIZE, Posterior
 from jaxtree.inference.space import GAIN
 from jaxtree.models.base import Model
 from jaxtree.models.parts.probe import gain_of
+from jaxtree.models.stand import COHORT, Stand
 from jaxtree.physics.sun import half_day
 from jaxtree.programs import program
 from jaxtree.sites.site_data import SiteData
@@ -28,6 +29,7 @@ from jaxtree.solve.run import Settings, run
 from jaxtree.solve.schedule import Room, Schedule, levels, padded
 
 MEMBERS, _LANES = 32, 16
+_MOST_VALUES = 1e6  # of one of a stand's outputs, in the members that run at once
 
 Members = dict[str, Float[Any, "members _"]]
 
@@ -54,19 +56,25 @@ def ledger_of(result: Result) -> Ledger:
 class Runs(NamedTuple):
     """Each member's sap flow in each step, its days and its years; and the first one's ledger.
 
-    A member is NaN from where its run fails.
+    A member is NaN from where its run fails. A stand's have a last axis of cohorts, and it has a
+    `balance` by day and by year.
     """
 
     flow: Float[Any, "members steps"]
     daily: Members
     yearly: Members
     ledger: Ledger
+    balance: tuple[Members, Members] | None = None
+
+    def of_cohort(self, number: int) -> "Runs":
+        flow, daily, yearly = jax.tree.map(lambda x: x[..., number], self[:3])
+        return Runs(flow, daily, yearly, self.ledger)
 
 
 class Ensemble:
     """A season's weather and its whole local solar days, through which trees are run.
 
-    If `variants` are to be run too, every scalar parameter gets a value for each member. That
+    If `variants` are to be run too, every parameter gets a value for each member. That
     compiles a quarter more slowly, but one program then serves the draws and any variant.
     """
 
@@ -87,32 +95,45 @@ class Ensemble:
     def of_draws(self, posterior: Posterior, seed: int) -> Runs:
         """The most likely tree, and then draws."""
         drawn = posterior.draws(MEMBERS, seed)
-        gain, size = (drawn.pop(name, np.ones(MEMBERS))[:, None] for name in (GAIN, SIZE))
-        values = _scalars([posterior.model] * MEMBERS) if self.variants else {}
+        shape = (MEMBERS, 1, 1) if isinstance(posterior.model, Stand) else (MEMBERS, 1)
+        gain, size = (drawn.pop(name, np.ones(MEMBERS)).reshape(shape) for name in (GAIN, SIZE))
+        values = _values([posterior.model] * MEMBERS) if self.variants else {}
         values |= {find(posterior.model, name).name: x for name, x in drawn.items()}
         found = self._run(posterior.model, values)
         factors = {"sap_flow_kg": gain * size, "transpiration_mm": gain}
         tables = found.daily, found.yearly
         daily, yearly = ({n: factors.get(n, 1) * x for n, x in each.items()} for each in tables)
-        return Runs(gain * size * found.flow, daily, yearly, found.ledger)
+        return found._replace(
+            flow=(gain * size).astype(np.float32) * found.flow, daily=daily, yearly=yearly
+        )
 
     def of_variants(self, models: Sequence[Model]) -> Runs:
         """Models that differ only in their parameters' values."""
-        return self._run(models[0], _scalars(models))
+        return self._run(models[0], _values(models))
 
     def _run(self, model: Model, values: Mapping[str, np.ndarray]) -> Runs:
+        lanes = _LANES
+        if isinstance(model, Stand):  # whose cohorts fill the vector lanes too
+            lanes = 1 << int(np.clip(np.log2(_MOST_VALUES / len(self.hours) / levels(model)), 0, 2))
         settings, room = Settings(lean=True), Room(levels(model) * _LANES)
         schedule, settings = settings.scheduled(model, self.forcing, Clock(self.hours), room)
         shared = model, schedule, settings, self._calendar(len(schedule.hours))
         with jax.debug_nans(False):
-            found = map_members(_runs, values, *shared, lanes=lanes_for(MEMBERS, _LANES))
+            found = map_members(_runs, values, *shared, lanes=lanes_for(MEMBERS, lanes))
         rows, (lost, gained, ends) = len(self.hours), jax.tree.map(lambda x: x[0], found.ledger[1:])
-        flow = found.flow[:, : rows - 1].reshape(len(found.flow), -1, self.data.rows_per_step)
+        steps = len(found.flow), -1, self.data.rows_per_step, *found.flow.shape[2:]
+        flow = found.flow[:, : rows - 1].reshape(steps)
         return Runs(
-            flow.mean(axis=2, dtype=float),
-            {name: x[:, : len(self.dates)] for name, x in found.daily.items()},
-            {name: x[:, : len(self.years)] for name, x in found.yearly.items()},
+            flow.mean(axis=2),
+            *self._unpadded(found.daily, found.yearly),
             Ledger(self.hours, lost[:rows], gained[:rows], jax.tree.map(float, ends)),
+            found.balance and self._unpadded(*found.balance),
+        )
+
+    def _unpadded(self, daily: Members, yearly: Members) -> tuple[Members, Members]:
+        return (
+            {name: x[:, : len(self.dates)] for name, x in daily.items()},
+            {name: x[:, : len(self.years)] for name, x in yearly.items()},
         )
 
     def _calendar(self, outputs: int) -> days.Calendar:
@@ -126,10 +147,9 @@ class Ensemble:
         return days.Calendar(row, padded(self.first_rows, most + 1), predawns, middays, new_years)
 
 
-def _scalars(models: Sequence[Model]) -> Members:
+def _values(models: Sequence[Model]) -> Members:
     every = [parameters(model) for model in models]
-    names = (name for name, found in every[0].items() if not found.value.ndim)
-    return {name: np.array([own[name].value for own in every]) for name in names}
+    return {n: np.array(np.broadcast_arrays(*(own[n].value for own in every))) for n in every[0]}
 
 
 @program
@@ -143,8 +163,11 @@ def _runs(
     def one(values: dict[str, Array]) -> Runs:
         own = set_parameters(model, values)
         result = dataclasses.replace(run(own, schedule, None, None, settings)[0], model=own)
-        daily, flow = days.daily(result, calendar), result.mean("sap_flow").astype(jnp.float32)
-        return Runs(flow, daily, days.yearly(daily, calendar), ledger_of(result))
+        daily, balance, stand = days.daily(result, calendar), None, isinstance(own, Stand)
+        if stand:
+            balance = (by_day := days.balance(result, calendar)), days.yearly(by_day, calendar)
+        flow = result.mean(COHORT * stand + "sap_flow").astype(jnp.float32)
+        return Runs(flow, daily, days.yearly(daily, calendar), ledger_of(result), balance)
 
     found = jax.vmap(one)(values)
     return found._replace(ledger=jax.tree.map(lambda x: x[:1], found.ledger))

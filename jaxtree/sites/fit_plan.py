@@ -46,18 +46,25 @@ class FitPlan:
         self.values = dict(values or {})
         if self.values.pop(GAIN, 1) != 1:
             raise InputError(f"{GAIN} can only be fixed at 1. Give the right sapwood or leaf area.")
-        self.ids, self.skipped = _usable_trees(data, trees, options["spin_up"])
-        self.channels: list[Channel] = channels(data, self.ids)
-        self.inputs: dict[str, SiteInputs] = {tree: inputs_of(data, tree) for tree in self.ids}
-        self.priors = {tree: self._prior(inputs, free) for tree, inputs in self.inputs.items()}
+        self._prepare(trees, free, options["spin_up"])
         self.free = self._free(free, options.get("shared", ()))
         clock = options["clock_offset"] and self.step is not None
         self.options = {"precision": _PRECISION, **options, "clock_offset": clock}
 
+    def _prepare(self, trees: Sequence[str] | None, free: Free, spin_up: float) -> None:
+        self.ids, self.skipped = _usable_trees(self.data, trees, spin_up)
+        self.channels: list[Channel] = channels(self.data, self.ids)
+        self.inputs: dict[str, SiteInputs] = {x: inputs_of(self.data, x) for x in self.ids}
+        self.priors = {tree: self._prior(inputs, free) for tree, inputs in self.inputs.items()}
+
+    @property
+    def free_values(self) -> int:
+        return len(self.free) + self.options["clock_offset"]
+
     @property
     def step(self) -> float | None:
         """In hours, if the trees have sap flow at every step."""
-        return self.data.season.step / HOUR if self.channels[0].is_main else None
+        return self.data.season.step / HOUR if self.channels and self.channels[0].is_main else None
 
     @property
     def observations(self) -> list[Observed]:
@@ -125,6 +132,7 @@ class FitPlan:
         """The parameters that this weather and these kinds of sensor can inform."""
         data, model = self.data, self.priors[self.ids[0]].model
         evidence = {x for each in self.fitted_channels for x in (each.kind, each.blank.output)}
+        evidence -= {*SOIL_KINDS} if data.season.cohorts else set()  # those are a probe's laws
         evidence |= {"sap_flow", data.soil_probe or "", *data.drivers.keys() - SOIL_KINDS}
         if data.probe_weight < 1:
             evidence.add("simulated_soil" if data.design.soil_column else "bucket")
@@ -175,21 +183,26 @@ class FitPlan:
         return replacements(readings, found.predictions[0].simulated, self.step, neighbours)
 
 
-def _usable_trees(
-    data: SiteData, wanted: Sequence[str] | None, spin_up: float
-) -> tuple[list[str], dict[str, str]]:
-    """The trees that have enough sap flow to train on, and why the others are skipped."""
-    season, ids = data.season, chosen_trees(data.season.trees, wanted)
-    observed = [s for s in season.sensors if s.kind not in SOIL_KINDS]
-    if not season.trees or not observed:
+def require_observations(data: SiteData, ignored: Collection[str] = SOIL_KINDS) -> None:
+    observed = [sensor for sensor in data.season.sensors if sensor.kind not in ignored]
+    if not data.season.trees or not observed:
         raise InputError(
             "Found no sap flow, transpiration, potentials or diameters to fit. Add their file, or "
             "name a column with --column sap_flow=NAME, or --column granier=NAME for a raw signal. "
             "Without any, use `jaxtree predict`."
         )
-    if not any(main_flow(observed, tree) for tree in season.trees):
-        if all(why_unused(data, sensor) for sensor in observed):
-            raise InputError(f"Cannot fit {observed[0].column}: {why_unused(data, observed[0])}.")
+    probed = not data.season.cohorts and any(main_flow(observed, x) for x in data.season.trees)
+    if not probed and all(why_unused(data, sensor) for sensor in observed):
+        raise InputError(f"Cannot fit {observed[0].column}: {why_unused(data, observed[0])}.")
+
+
+def _usable_trees(
+    data: SiteData, wanted: Sequence[str] | None, spin_up: float
+) -> tuple[list[str], dict[str, str]]:
+    """The trees that have enough sap flow to train on, and why the others are skipped."""
+    season, ids = data.season, chosen_trees(data.season.trees, wanted)
+    require_observations(data)
+    if not any(main_flow(season.sensors, tree) for tree in season.trees):
         return ids, {}
     skipped = {tree: cause for tree in ids if (cause := _why_skipped(data, tree, spin_up))}
     if len(skipped) == len(ids):

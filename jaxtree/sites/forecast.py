@@ -9,18 +9,21 @@ from typing import Any
 import pandas as pd
 
 from jaxtree import display
-from jaxtree.data.record import Season
+from jaxtree.data.options import SIZES
+from jaxtree.data.record import WHOLE_STAND, Season
 from jaxtree.data.wording import counted
 from jaxtree.declare import set_parameters
 from jaxtree.errors import InputError, Notes, SolveError, require_seed
 from jaxtree.forcing.forcing import Forcing
+from jaxtree.inference.posterior import Posterior
 from jaxtree.io.fit_folder import StoredFit, read_fit
 from jaxtree.models.base import Model
+from jaxtree.models.stand import Stand
 from jaxtree.sites import notes, tables, trials
 from jaxtree.sites.empirical_priors import Lessons, unfitted
 from jaxtree.sites.ensemble import MEMBERS, Ensemble
 from jaxtree.sites.inputs import inputs_of
-from jaxtree.sites.scenario import under_scenario
+from jaxtree.sites.scenario import thinned, under_scenario
 from jaxtree.sites.season_fit import SeasonFit
 from jaxtree.sites.site_data import SiteData, chosen_trees
 from jaxtree.sites.summary import EnsembleSummary
@@ -33,13 +36,14 @@ class Forecast:
 
     Attributes:
         season: with the scenario applied.
-        models: the most likely one for each tree.
+        models: the most likely one for each tree, or a `Stand` as `"stand"`.
         series: sap flow at every step, with the band for a probe's reading.
         daily, yearly: flows, potentials and drought stress, with the intervals for the tree itself.
         scores: against any sap flow in the season, which was only compared.
         source: the fit that it comes from, in words; `None` for species and size alone.
         notes: what was assumed.
         forcing: the weather as `simulate` takes it.
+        stand, stand_yearly: for a stand, the water balance of each day and year.
 
     Example:
         >>> forecast.yearly["year"].tolist()
@@ -55,6 +59,8 @@ class Forecast:
     scores: pd.DataFrame
     source: str | None
     notes: tuple[str, ...]
+    stand: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    stand_yearly: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
 
     def _repr_html_(self) -> str:
         likely = self.yearly.filter(regex="^(?!.*_(lower|upper)_)")
@@ -82,7 +88,8 @@ def predict_season(
         fitted: a `SeasonFit`, or the folder of one, whose trees then take their place.
         trees: the ids to run. By default, all.
         scenario: `warming` in K at the same relative humidity, `humidity` in percentage points,
-            and `rain` in percent. Measured soil water is then not used.
+            and `rain` and `leaf_area` in percent. `"leaf_area:Picea abies"` thins one species or
+            cohort of a stand. Measured soil water is then not used.
         model, leaves, traits: as for `fit_season`. They are for trees that were not fitted.
         values: parameters that are known, by name.
         lessons: in place of the package's, what `tools/learn_priors.py` learnt from other sites.
@@ -112,12 +119,19 @@ def predict_season(
             given = {"model": model, "leaves": leaves, "traits": traits, "lessons": lessons}
             said.add(*notes.beside_fit(data, known, given))
             data = dataclasses.replace(data, idle=("soil_water",) * (not known.feels_moisture))
-        posteriors = {tree: x.knowing(values) for tree, x in known.posteriors.items()}
+        posteriors = {
+            tree: thinned(x.knowing(values), scenario or {}, said)
+            for tree, x in known.posteriors.items()
+        }
         said.add(*notes.only_compared(data), *notes.unused_place(season))
-        said.add(f"Running {counted(len(posteriors), 'tree')}, each as {MEMBERS} draws.")
-        per_ground = known.per_ground or bool(season.site.leaf_area_index)
+        stand = any(isinstance(x.model, Stand) for x in posteriors.values())
+        what = "the stand" if stand else f"{counted(len(posteriors), 'tree')}, each"
+        said.add(
+            *notes.idle_in_stand({"trees": stand and trees}), f"Running {what} as {MEMBERS} draws."
+        )
+        per_ground = known.per_ground or stand or bool(season.site.leaf_area_index)
         summary = EnsembleSummary(Ensemble(data, variants=True), posteriors, per_ground, seed)
-        said.add(*notes.deaths(summary.trees), *_trials(summary, variants, values))
+        said.add(*notes.deaths(summary.trees), *_trials(summary, variants, values, scenario or {}))
     source = None if fitted is None else "a fit" if isinstance(fitted, SeasonFit) else str(fitted)
     return _tabulated(summary, source, tuple(said))
 
@@ -126,14 +140,19 @@ def _from_traits(
     data: SiteData, trees: Sequence[str] | None, lessons: Lessons | None, said: Notes
 ) -> tuple[StoredFit, dict[str, Model]]:
     """The trees' priors; and the first tree with each size or trait that was given, changed."""
-    inputs = {
-        tree: inputs_of(data, tree, lessons) for tree in chosen_trees(data.season.trees, trees)
-    }
+    season = data.season
+    ids = [WHOLE_STAND] if season.cohorts else chosen_trees(season.trees, trees)
+    inputs = {tree: inputs_of(data, tree, lessons) for tree in ids}
     priors = {tree: unfitted(own) for tree, own in inputs.items()}
     said.add(*notes.assumptions(data, inputs, {tree: x.model for tree, x in priors.items()}))
-    kinds = [data.species(data.season.trees[tree]) for tree in inputs]
+    kinds = [data.species(season.trees[tree]) for tree in season.cohorts or ids]
     given = {name for kind in kinds for name, x in kind.traits.items() if x.source == GIVEN}
-    given |= data.season.options.keys() & {*notes.OF_TREES} - {"species", "leaf_habit"}
+    # An inventory and a soil's layers say themselves which of the other options they replace.
+    told = {*notes.OF_TREES} - {"species", "leaf_habit", "inventory", "plot_area"}
+    told -= {*SIZES, "leaf_area_index"} if season.cohorts else set()
+    given |= season.given & told - (
+        {"soil_texture", "soil_depth"} if season.site.soil_layers else set()
+    )
     first = next(iter(inputs.values()))
     return StoredFit(priors), trials.nudged_inputs(first, sorted(given))
 
@@ -145,15 +164,22 @@ def _from_fit(fitted: SeasonFit | str | os.PathLike, trees: Sequence[str] | None
         found = fitted.outlooks.stored
     else:
         raise InputError("fitted takes what fit_season returns, or the folder of a fit.")
-    ids = chosen_trees(found.posteriors, trees)
+    stand = any(isinstance(x.model, Stand) for x in found.posteriors.values())
+    ids = chosen_trees(found.posteriors, None if stand else trees)
     return found._replace(posteriors={tree: found.posteriors[tree] for tree in ids})
 
 
 def _trials(
-    summary: EnsembleSummary, variants: dict[str, Model], values: Mapping[str, float]
+    summary: EnsembleSummary,
+    variants: dict[str, Model],
+    values: Mapping[str, float],
+    scenario: Mapping[str, float],
 ) -> list[str]:
     first = next(iter(summary.posteriors.values())).model
-    variants = {name: set_parameters(model, values) for name, model in variants.items()}
+    for name, model in variants.items():
+        variants[name] = thinned(
+            Posterior.around(set_parameters(model, values), {}), scenario, Notes()
+        ).model
     return trials.trials(
         summary.ensemble, first, variants | trials.nudged_parameters(first, values), values
     )
@@ -173,4 +199,6 @@ def _tabulated(summary: EnsembleSummary, source: str | None, said: tuple[str, ..
         scores=scores[scores["n"] > 0],
         source=source,
         notes=said,
+        stand=summary.stand,
+        stand_yearly=summary.stand_yearly,
     )

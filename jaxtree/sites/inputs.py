@@ -1,28 +1,35 @@
 """`site_inputs`: from a season's tables to one tree's arrays."""
 
+import dataclasses
 from typing import Any
 
 import jax
 import numpy as np
 
 from jaxtree.data.options import STAND
-from jaxtree.data.record import SOIL_TEXTURES, Season, Site, TreeSize
+from jaxtree.data.record import SOIL_TEXTURES, WHOLE_STAND, Season, Site, TreeSize
 from jaxtree.declare import as_float
 from jaxtree.errors import unknown, warn
 from jaxtree.forest import defaults
 from jaxtree.forest.build import site_model
 from jaxtree.forest.inputs import PLACEHOLDERS, Design, SiteInputs
+from jaxtree.inference.observed import Observed
 from jaxtree.models.base import Model
 from jaxtree.physics.growth import last_growing_day
-from jaxtree.physics.soil_laws import VanGenuchten
 from jaxtree.sites.channels import channels
+from jaxtree.sites.cohorts import taxon
 from jaxtree.sites.empirical_priors import Lessons, lessons_for, shipped, whole_tree_traits
 from jaxtree.sites.site_data import SiteData, chosen_trees, habit_of, main_flow, stated_sizes
+from jaxtree.sites.soil_profile import soil_inputs
+from jaxtree.sites.stand_sensors import stand_observations, subjects
 from jaxtree.traits.species import Species, species
 
 _OWN_SIZES = ("height", "diameter", "sapwood_area", "leaf_area")
 _CHOICES = ("model", "holdout", "stomata", "evaporation", "leaves", "soil", "traits")
 _MILD = {"vpd": 0.7, "wet_soil_water": 0.25, "last_day_length": 14.5, "days": 0.0}
+
+#: Some fields of `SiteInputs`, and the observations by name.
+_Described = tuple[dict[str, Any], dict[str, Observed]]
 
 
 def site_inputs(season: Season, tree: str | None = None, **choices: Any) -> SiteInputs:
@@ -30,7 +37,7 @@ def site_inputs(season: Season, tree: str | None = None, **choices: Any) -> Site
 
     Args:
         season: from `read_season`.
-        tree: its id. By default, the first.
+        tree: its id. By default the first, or with an inventory the whole stand.
         **choices: any of `model`, `holdout`, `stomata`, `evaporation`, `leaves`, `soil` and
             `traits`, as for `fit_season`.
 
@@ -49,20 +56,18 @@ def site_inputs(season: Season, tree: str | None = None, **choices: Any) -> Site
     for name in choices.keys() - _CHOICES:
         raise unknown("argument of site_inputs", name, _CHOICES)
     data = SiteData(season, **choices)
-    (first,) = chosen_trees(
-        season.trees, [next(iter(season.trees), "tree") if tree is None else tree]
-    )
-    _warn_of(data.species(season.trees[first]))
+    ids = [WHOLE_STAND] if season.cohorts else data.season.trees
+    (first,) = chosen_trees(ids, [next(iter(ids), "tree") if tree is None else tree])
+    for size in data.season.trees.values() if season.cohorts else [season.trees[first]]:
+        _warn_of(data.species(size))
     return inputs_of(data, first)
 
 
 def inputs_of(data: SiteData, tree: str, lessons: Lessons | None = None) -> SiteInputs:
-    season, size = data.season, data.season.trees[tree]
-    probe, (weather, known) = main_flow(season.sensors, tree), data.weather()
-    about = _described(data.species(size), size, season.site, data.evergreen(size), lessons)
-    about["sizes"]["sensor_height"] = (probe and probe.position) or size.sensor_height or 0.0
-    about["sizes"]["soil_depth"] = data.soil_depth or 0.0
-    about["soil"]["probed"] = data.probe_weight
+    """With an inventory, the `tree` is the whole stand."""
+    season, (weather, known) = data.season, data.weather()
+    about, seen = _of_stand(data, lessons) if season.cohorts else _of_tree(data, tree, lessons)
+    about["soil"] = soil_inputs(season.site, "soil_depth" in season.given, data.probe_weight)
     moisture = data.training("soil_water") if data.has("soil_water") else _MILD["wet_soil_water"]
     climate = {
         "vpd": data.training("vpd").mean(),
@@ -70,22 +75,39 @@ def inputs_of(data: SiteData, tree: str, lessons: Lessons | None = None) -> Site
         "last_day_length": last_growing_day(data.latitude),
         "days": data.training_days,
     }
-    readings = {
-        each.name: each.observed(True).readings(first=defaults.SPIN_UP)
-        for each in channels(data, [tree])
-    }
     inputs = SiteInputs(
         weather=weather,
         known=known,
         steps=len(season.weather),
         climate=climate,
-        readings=readings,
+        readings={name: x.readings(first=defaults.SPIN_UP) for name, x in seen.items()},
         step=data.row * data.rows_per_step,
         rows_per_step=data.rows_per_step,
         design=data.design,
         **about,
     )
     return jax.tree.map(as_float, inputs)
+
+
+def _of_tree(data: SiteData, tree: str, lessons: Lessons | None) -> _Described:
+    season, size = data.season, data.season.trees[tree]
+    about = _described(data.species(size), size, season.site, data.evergreen(size), lessons)
+    if (probe := main_flow(season.sensors, tree)) and probe.position:
+        about["sizes"]["sensor_height"] = probe.position
+    return about, {each.name: each.observed(True) for each in channels(data, [tree])}
+
+
+def _of_stand(data: SiteData, lessons: Lessons | None) -> _Described:
+    rows, names = [], []
+    for name, cohort in data.season.cohorts.items():
+        site = dataclasses.replace(data.season.site, leaf_area_index=cohort.leaf_area_index)
+        kind = data.species(cohort.size)
+        rows.append(_described(kind, cohort.size, site, data.evergreen(cohort.size), lessons))
+        rows[-1]["sizes"]["stems"] = cohort.stems or 0.0
+        names.append((name, taxon(cohort.size.species)))
+    about = jax.tree.map(lambda *x: np.array(x, float), *rows) | {"cohorts": tuple(names)}
+    seen = stand_observations(data, channels(data, subjects(data)))
+    return about, {f"{channel.name} of {whose}": x for (channel, whose), x in seen.items()}
 
 
 def _warn_of(kind: Species) -> None:
@@ -103,14 +125,10 @@ def _described(
     """The fields of `SiteInputs` that need no weather."""
     traits = {name: x[:2] for name, x in whole_tree_traits(kind).items()}
     traits |= {"evergreen": evergreen, "sheds": (tree.leaf_habit == "drought deciduous", 0.0)}
-    sizes = {"sensor_height": tree.sensor_height or 0.0, "soil_depth": site.soil_depth or 0.0}
-    law = VanGenuchten.of(site.soil_texture or "loam")
-    holding = defaults.WATER_HOLDING[site.soil_texture]
     return {
         "traits": {name: value for name, (value, _) in traits.items()},
         "trait_spreads": {name: spread for name, (_, spread) in traits.items()},
-        "sizes": stated_sizes(tree, site) | sizes,
-        "soil": {"water_holding": holding, "law": law, "probed": 0.0},
+        "sizes": stated_sizes(tree, site) | {"sensor_height": tree.sensor_height or 0.0},
         "lessons": lessons_for(kind, lessons or shipped()),
     }
 
@@ -158,6 +176,7 @@ def species_model(
         steps=np.zeros(()),
         climate=_MILD,
         readings={},
+        soil=soil_inputs(site, exact=True),
         step=1.0,
         rows_per_step=1,
         design=Design(model, seasons=leaves != "fixed", soil_column=True),

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtree.data.options import SIZES
+from jaxtree.data.options import SIZES, SIZING
 from jaxtree.data.quantities import SOIL_KINDS
-from jaxtree.data.record import Season
+from jaxtree.data.record import WHOLE_STAND, Season
 from jaxtree.data.wording import counted, listing
 from jaxtree.declare import get_parameter, parameters
 from jaxtree.forest import defaults
+from jaxtree.forest.build import site_model
 from jaxtree.forest.inputs import SiteInputs
 from jaxtree.inference.fit import Fit
 from jaxtree.inference.space import GAIN
@@ -30,7 +31,7 @@ from jaxtree.traits.species import unused_traits
 from jaxtree.variables import DRIVERS
 
 FAR_GAIN = 3.0
-OF_TREES = (*SIZES, "soil_texture", "soil_depth", "leaf_area_index")
+OF_TREES = tuple(name for name in SIZING if name != "trees")
 
 
 def assumptions(
@@ -39,6 +40,10 @@ def assumptions(
     """What stands in for the weather, traits and sizes that these trees were not given."""
     yield from _soil(data, next(iter(models.values())))
     yield from _weather(data)
+    if data.season.cohorts:
+        yield from _stand(data, models[WHOLE_STAND])
+        inputs = dict(zip(data.season.cohorts, inputs[WHOLE_STAND].lone_trees(), strict=True))
+        models = {name: site_model(own) for name, own in inputs.items()}
     yield from _species(data, [*models])
     counts = Counter(text for tree in models for text in _sizes(inputs[tree].sizes, models[tree]))
     phrases = [x + f" ({n} of {len(models)} trees)" * (n < len(models)) for x, n in counts.items()]
@@ -46,24 +51,45 @@ def assumptions(
     yield from _leaves(data, inputs)
 
 
-def _soil(data: SiteData, model: Model) -> Iterator[str]:
-    site = data.season.site
+def _stand(data: SiteData, stand: Any) -> Iterator[str]:
+    indices = np.asarray(stand.leaf_area_indices())
+    parts = (f"{name} {index:.2g}" for name, index in zip(stand.names, indices, strict=True))
+    yield f"The stand has a leaf area index of {indices.sum():.2g}: {listing(parts, 12)}."
+    measured = any(sensor.kind == "sap_flow" for sensor in data.season.sensors)
+    idle = data.season.given & {*SIZES} - {"height", "diameter"}
+    idle -= {"species", "sapwood_area", "leaf_area"} if measured else set()
+    yield from idle_in_stand(dict.fromkeys(sorted(idle), True))
+
+
+def idle_in_stand(options: Mapping[str, Any]) -> list[str]:
+    idle = [name for name, value in options.items() if value]
+    return [f"Warning: did not use {listing(idle, 9)}: the stand is run as a whole."] * bool(idle)
+
+
+def _soil(data: SiteData, model: Any) -> Iterator[str]:
+    site, depth = data.season.site, 0.0
+    texture = "the given layers" if site.soil_layers else site.soil_texture or "loam"
     if data.design.soil_column:
-        depth = float(get_parameter(model, "soil.depth"))
-        yield f"The soil is simulated from rain, as {depth:g} m of {site.soil_texture or 'loam'}."
+        depth, alike = float(model.soil.depth), " at their mean texture" * bool(site.soil_layers)
+        yield f"The soil is simulated from rain, as {depth:g} m of {texture}{alike}."
     elif data.soil_probe == "soil_potential":
         yield "The roots feel the measured soil potential, and conduct less as it falls."
     elif data.soil_probe:
         beside = ", and for half of the roots a store that rain fills" * (data.probe_weight < 1)
         yield f"Soil potential follows the measured moisture by a power law{beside}."
-    elif data.probe_weight < 1:
-        yield "The root zone is one store, which rain fills."
-    else:
+    elif data.probe_weight == 1:
         yield f"No soil data: the soil stays at {defaults.WET_SOIL} MPa."
-    if data.soil_depth != site.soil_depth and data.probe_weight < 1:
+    if data.probe_weight < 1 and not depth:
+        depth, water = float(model.bucket.thickness.sum()), float(model.bucket.available_water)
         yield (
-            f"The metadata give a soil depth of {site.soil_depth:g} m. It is taken to be "
-            f"{data.soil_depth:g} m, since roots go on below a pit; --soil-depth is used as given."
+            f"Rain fills {depth:.2g} m of {texture}, which is run as three layers and holds "
+            f"{water:.0f} mm for the roots."
+        )
+    exact = site.soil_layers or "soil_depth" in data.season.given
+    if depth and site.soil_depth and not exact and not np.isclose(depth, site.soil_depth):
+        yield (
+            f"The metadata's soil depth of {site.soil_depth:g} m may be that of a pit, or beyond "
+            "the roots. --soil-depth is used as given."
         )
 
 
@@ -74,17 +100,28 @@ def _weather(data: SiteData) -> Iterator[str]:
         "rain": "No rain: the crown is never wet.",
     }
     yield from (text for name, text in missing.items() if not data.has(name))
+    yield from irrigation(data)
     if data.latitude is None:
         yield "No latitude: the seasons do not follow the day's length."
     elif data.season.site.latitude is None:
         yield f"No latitude: the length of the days suggests {data.latitude:.0f}° north."
 
 
+def irrigation(data: SiteData) -> Iterator[str]:
+    if data.has("irrigation") and data.probe_weight == 1:
+        yield "Warning: did not use the irrigation, which acts only on a soil that rain fills."
+    if data.season.site.irrigated and not data.has("irrigation"):
+        yield (
+            "Warning: the metadata say that the site is irrigated, but the weather has no "
+            "irrigation_mm. Add it, or a simulated soil will be too dry."
+        )
+
+
 def unused_place(season: Season) -> Iterator[str]:
-    if "longitude" in season.options and season.start.tz is None:
+    if "longitude" in season.given and season.start.tz is None:
         yield "Warning: did not use longitude: times without a zone are taken to be solar time."
     estimated = {DRIVERS[name].column for name in ("pressure", "net_radiation", "shortwave")}
-    if "elevation" in season.options and not estimated & season.derived:
+    if "elevation" in season.given and not estimated & season.derived:
         yield "Warning: did not use elevation: the pressure and the radiation were measured."
 
 
@@ -109,6 +146,8 @@ def _sizes(stated: Mapping[str, Any], model: Model) -> list[str]:
         "leaf_area": f"leaf area of {leaves:.0f} times the sapwood area",
         "leaf_area_index": f"a leaf area index of {allometry.LEAF_AREA_INDEX}",
     }
+    if "stems" in stated:
+        assumed["leaf_area_index"] = "leaf area index from the stems"
     return [text for name, text in assumed.items() if text and not stated[name]]
 
 
@@ -133,7 +172,7 @@ def _leaves(data: SiteData, inputs: Mapping[str, SiteInputs]) -> Iterator[str]:
 
 
 def before_fit(plan: FitPlan) -> Iterator[str]:
-    data, count = plan.data, len(plan.ids)
+    data, count = plan.data, len(plan.priors)
     yield from assumptions(data, plan.inputs, {tree: x.model for tree, x in plan.priors.items()})
     yield from skipped_trees(plan.skipped)
     yield from faults(plan.ids, plan.channels)
@@ -142,10 +181,11 @@ def before_fit(plan: FitPlan) -> Iterator[str]:
     names = " and ".join(each.name.replace("_", " ") for each in plan.fitted_channels)
     split = data.season.start + data.training_steps * data.season.step
     held = f", holding out from {split:%Y-%m-%d %H:%M}" * (split < data.season.end)
-    free = len(plan.free) + plan.options["clock_offset"]
+    what = "stand" if data.season.cohorts else f"{data.model} model"
+    whose = f" of {counted(count, 'tree')}" * (not data.season.cohorts)
     yield (
-        f"Fitting the {data.model} model to the {names} of {counted(count, 'tree')}, with "
-        f"{free} free parameters{' each' * (count > 1)}{held}."
+        f"Fitting the {what} to the {names}{whose}, with {plan.free_values} free "
+        f"parameters{' each' * (count > 1)}{held}."
     )
 
 
@@ -161,9 +201,12 @@ def _unused_in_fit(plan: FitPlan) -> list[str]:
         causes["there is no such sensor"].append(f"the comparison with {kind}")
     if plan.options.get("seed") and plan.options.get("starts", 1) == 1:
         causes["there is only one start"].append("the seed")
-    idle = ["bark_thickness", *["soil_texture", "soil_depth"] * (data.probe_weight == 1)]
+    idle = [
+        "bark_thickness",
+        *["soil_texture", "soil_depth", "soil_layers"] * (data.probe_weight == 1),
+    ]
     idle += ["sensor_height"] * (not data.recipe.has_heights)
-    causes["this model has no use for it"] = [name for name in idle if name in season.options]
+    causes["this model has no use for it"] = [name for name in idle if name in season.given]
     return [f"Not used, as {cause}: {listing(names)}." for cause, names in causes.items() if names]
 
 
@@ -224,8 +267,8 @@ def suspicions(trees: Mapping[str, ProbedFit], times: pd.DatetimeIndex) -> Itera
 def beside_fit(data: SiteData, fit: StoredFit, given: Mapping[str, Any]) -> Iterator[str]:
     """What a fitted tree has no use for, and where new weather lacks what gave it its soil."""
     model: Any = next(iter(fit.posteriors.values())).model
-    options = {**given, **{name: data.season.options.get(name) for name in OF_TREES}}
-    index = get_parameter(model, "leaf_area").item() / get_parameter(model, "ground_area").item()
+    options = {**given, **{name: name in data.season.given for name in OF_TREES}}
+    index = np.sum(np.divide(*(get_parameter(model, x) for x in ("leaf_area", "ground_area"))))
     if np.isclose(data.season.site.leaf_area_index or 0.0, index, rtol=0.01) and not fit.per_ground:
         del options["leaf_area_index"]  # it says that the one which the fit took is right
     if idle := [name for name, value in options.items() if value]:
@@ -235,6 +278,7 @@ def beside_fit(data: SiteData, fit: StoredFit, given: Mapping[str, Any]) -> Iter
     felt = data.soil_probe == "soil_potential" or (data.soil_probe and fit.feels_moisture)
     if data.soil_probe and not (felt and weight):
         yield "Warning: did not use the measured soil, which the fitted tree does not feel."
+    yield from irrigation(data)
     if weight < 1 and not data.has("rain"):
         yield "Warning: the weather has no rain, so the soil dries out."
     elif weight == 1 and not felt and bucket is not None and data.has("rain"):
@@ -244,7 +288,9 @@ def beside_fit(data: SiteData, fit: StoredFit, given: Mapping[str, Any]) -> Iter
 
 
 def only_compared(data: SiteData) -> list[str]:
-    others = [x.column for x in data.season.sensors if x.kind not in ("sap_flow", *SOIL_KINDS)]
+    season = data.season
+    felt = () if season.cohorts and not data.soil_probe and data.baseline is None else SOIL_KINDS
+    others = [x.column for x in season.sensors if x.kind not in ("sap_flow", *felt)]
     others += ["transpiration"] * data.has("transpiration")
     return [f"Not used, as nothing is fitted: {listing(others)}."] * bool(others)
 

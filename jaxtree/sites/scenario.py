@@ -1,15 +1,19 @@
-"""The same days in another climate."""
+"""The same days in another climate, or in a thinner stand."""
 
 import dataclasses
 import math
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from jaxtree.data.prepare.derive import TEMPERATURE, VPD
 from jaxtree.data.record import Season
 from jaxtree.errors import InputError, Notes, unknown, warn
+from jaxtree.inference.posterior import Posterior
+from jaxtree.models.stand import Stand
 from jaxtree.physics.air import saturation_pressure
+from jaxtree.sites.cohorts import taxon
 from jaxtree.sites.site_data import SiteData
 from jaxtree.variables import DRIVERS
 
@@ -19,13 +23,15 @@ CHANGES = {
     "warming": ("K", (-15, 15), (TEMPERATURE,)),
     "humidity": ("percentage points", (-50, 50), (TEMPERATURE,)),
     "rain": ("%", (-100, 300), (_RAIN,)),
+    "leaf_area": ("%", (-100, 300), ()),
 }
+_FEWEST = 1e-9  # of the trees, which stand for none
 
 
 def under_scenario(data: SiteData, scenario: Mapping[str, float], said: Notes) -> SiteData:
     """Measured soil water would not follow the scenario, so the soil is simulated if it can be."""
     season, soil = changed(data.season, scenario), "simulated" if data.has("rain") else None
-    changes = (f"{name} {value:+g} {CHANGES[name][0]}" for name, value in scenario.items())
+    changes = (f"{name} {value:+g} {CHANGES[_kind(name)][0]}" for name, value in scenario.items())
     said.add(f"Scenario: {', '.join(changes)}.")
     for name, value in scenario.items():
         if not value or (name == "rain" and not season.weather[_RAIN].any() and value > -100):
@@ -37,12 +43,36 @@ def under_scenario(data: SiteData, scenario: Mapping[str, float], said: Notes) -
     return dataclasses.replace(data, season=season, soil=soil, baseline=data.season)
 
 
+def thinned(posterior: Posterior, scenario: Mapping[str, float], said: Notes) -> Posterior:
+    """With fewer trees of the same size: all by `leaf_area`, or some by `leaf_area:SPECIES`."""
+    model, left = posterior.model, np.ones(())
+    for name in (name for name in scenario if _kind(name) == "leaf_area"):
+        whose, chosen = name.partition(":")[2].strip(), np.ones((), bool)
+        if whose:
+            if not isinstance(model, Stand):
+                raise InputError(f"Only a stand can lose one species. Give --inventory for {name}.")
+            kinds = zip(model.names, model.species or model.names, strict=True)
+            chosen = np.array([whose == own or taxon(whose) == kind for own, kind in kinds])
+            if not chosen.any():
+                raise unknown("species or cohort", whose, [*model.species, *model.names])
+        left = left * (1 + chosen * scenario[name] / 100)
+    if not left.all():
+        said.add("The rows of what was removed are those of one tree that is left standing.")
+    return (
+        posterior.scaled("ground_area", 1 / left.clip(_FEWEST)) if np.any(left != 1) else posterior
+    )
+
+
+def _kind(name: str) -> str:
+    return "leaf_area" if name.startswith("leaf_area:") else name
+
+
 def changed(season: Season, scenario: Mapping[str, float]) -> Season:
     """With `warming` at the same relative humidity, `humidity` added to that, and `rain` more."""
     for name, value in scenario.items():
-        if name not in CHANGES:
+        if _kind(name) not in CHANGES:
             raise unknown("change of a scenario", name, CHANGES)
-        unit, (low, high), columns = CHANGES[name]
+        unit, (low, high), columns = CHANGES[_kind(name)]
         if not (math.isfinite(value) and low <= value <= high):
             raise InputError(
                 f"A scenario's {name} is in {unit}, from {low} to {high}, not {value:g}."
@@ -57,6 +87,12 @@ def _weather(table: pd.DataFrame, scenario: Mapping[str, float]) -> pd.DataFrame
     table = table.copy()
     if _RAIN in table:
         table[_RAIN] *= 1 + scenario.get("rain", 0.0) / 100
+    if "leaf_area_index" in table:
+        if any(name.startswith("leaf_area:") for name in scenario):
+            raise InputError(
+                "A measured leaf area index is of all species. Leave it out to thin one."
+            )
+        table["leaf_area_index"] *= 1 + scenario.get("leaf_area", 0.0) / 100
     if not (scenario.get("warming") or scenario.get("humidity")):
         return table
     dryness = table[VPD] / saturation_pressure(table[TEMPERATURE])

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from jaxtree import display
-from jaxtree.data.record import Season
+from jaxtree.data.record import WHOLE_STAND, Season
 from jaxtree.errors import InputError, Notes, SolveError
 from jaxtree.forcing.forcing import Forcing
 from jaxtree.forest.defaults import SPIN_UP
@@ -19,6 +19,7 @@ from jaxtree.sites.ensemble import Ensemble
 from jaxtree.sites.fit_plan import FitPlan
 from jaxtree.sites.probes import ProbedFit, with_networks
 from jaxtree.sites.site_data import SiteData
+from jaxtree.sites.stand_plan import StandPlan
 from jaxtree.sites.summary import EnsembleSummary
 from jaxtree.sites.water_use import with_gaps_filled
 
@@ -32,7 +33,8 @@ class SeasonFit:
         kind, hybrid: the model that was asked for.
         outlooks: what `daily`, `yearly` and `predict_season` go on from.
         fits: by tree. Each model has the stated sizes, and a `probe` that puts its `sap_flow` on
-            the scale of the readings.
+            the scale of the readings. With an inventory, all have the one `Stand`, and are by
+            species, with what those share under `"stand"`.
         inputs: by tree, as `site_inputs` gives them, with each sensor's weight in the fit.
         skipped: why each of the other trees has no fit.
         series: observed and simulated sap flow at every step, with its 95% band, the baseline, and
@@ -43,6 +45,7 @@ class SeasonFit:
         notes: what was assumed.
         profile: the intervals come from the posterior's profile, not its curvature.
         water_use: each tree's total for each year and month, with its gaps filled.
+        stand, stand_yearly: with an inventory, the water balance of each day and year.
         daily, yearly: flows, potentials and drought stress, each with its 95% interval. They are
             worked out when first asked for.
         choices: the laws, leaves, soil and traits that were asked for in place of the defaults.
@@ -77,6 +80,14 @@ class SeasonFit:
     def yearly(self) -> pd.DataFrame:
         return pd.DataFrame() if self.outlooks is None else self.outlooks.table("yearly")
 
+    @property
+    def stand(self) -> pd.DataFrame:
+        return pd.DataFrame() if self.outlooks is None else self.outlooks.table("stand")
+
+    @property
+    def stand_yearly(self) -> pd.DataFrame:
+        return pd.DataFrame() if self.outlooks is None else self.outlooks.table("stand_yearly")
+
     def _repr_html_(self) -> str:
         return (
             display.frame("Sap flow, in kg/h", self.scores[self.scores["n"] > 0])
@@ -106,7 +117,7 @@ def fit_season(
     say: Callable[[str], object] = lambda line: None,
     **options: Any,
 ) -> SeasonFit:
-    """Size, fit and score all the trees of a season in one batch.
+    """Size, fit and score all the trees of a season in one batch, or as one stand.
 
     Args:
         season: from `read_season`.
@@ -143,13 +154,34 @@ def fit_season(
     said, options = Notes(say), {"clock_offset": clock_offset, "spin_up": spin_up, **options}
     with said.taking_warnings():
         data = SiteData(season, model, holdout, stomata, evaporation, leaves, soil, traits)
+        if season.cohorts:
+            whole = StandPlan(data, trees, values, free, fixed, unfitted, options)
+            return _stand_fit(whole, said, trees=trees, hybrid=hybrid)
         plan = FitPlan(data, trees, values, free, fixed, unfitted, options)
         if hybrid and plan.step is None:
             raise InputError("A hybrid learns from sap flow at every step. Leave out --hybrid.")
         said.add(*notes.before_fit(plan))
         physical, failures = _searched(plan, said)
         final = _hybrids(plan, physical) if hybrid else physical
-    return _tabulated(plan, final, physical if hybrid else None, failures, tuple(said))
+    return _tabulated(plan, final, physical if hybrid else None, failures, said)
+
+
+def _stand_fit(plan: StandPlan, said: Notes, **idle: Any) -> SeasonFit:
+    said.add(*notes.idle_in_stand(idle), *notes.before_fit(plan))
+    found, data = plan.search_stand(), plan.data
+    said.add(*notes.outcomes({WHOLE_STAND: found}))
+    fits = plan.parts(found)
+    summary = EnsembleSummary(Ensemble(data), {WHOLE_STAND: plan.stand_posterior(found)}, True)
+    sensors = tables.readings(
+        plan.channels, plan.ids, {x: fits[x] for x in plan.ids}, plan.unfitted
+    )
+    sensors = sensors[sensors.groupby(["tree", "sensor"])["observed"].transform("count") > 0]
+    if plan.step is None:
+        series = summary.series(data.training_steps)
+    else:
+        series, sensors = tables.split_off_sap_flow(sensors, data.season.weather)
+        series["filled_kg_h"] = series["observed_kg_h"].fillna(series["simulated_kg_h"])
+    return _season_fit(plan, fits, summary, series, sensors, said, inputs=plan.inputs)
 
 
 def _searched(plan: FitPlan, said: Notes) -> tuple[dict[str, ProbedFit], dict[str, str]]:
@@ -175,7 +207,7 @@ def _tabulated(
     trees: dict[str, ProbedFit],
     physical: dict[str, ProbedFit] | None,
     failures: dict[str, str],
-    said: tuple[str, ...],
+    said: Notes,
 ) -> SeasonFit:
     data, season = plan.data, plan.data.season
     posteriors = {tree: plan.posterior(tree, one) for tree, one in trees.items()}
@@ -185,30 +217,49 @@ def _tabulated(
         series, water_use = with_gaps_filled(series, season, drifts)
     else:
         series = summary.series(data.training_steps)
-    scores, fits = tables.sap_flow_scores(series), {tree: one.fit for tree, one in trees.items()}
+    fitted = _season_fit(
+        plan,
+        {tree: one.fit for tree, one in trees.items()},
+        summary,
+        series,
+        sensors,
+        said,
+        hybrid=physical is not None,
+        skipped=plan.skipped | failures,
+        water_use=water_use,
+        inputs={tree: plan.inputs_as_fitted(tree, one) for tree, one in trees.items()},
+    )
     if physical is not None:
-        scores["physical_r2"] = tables.sap_flow_scores(_readings(plan, physical)[0])["r2"]
-    choices = {
-        name: getattr(data, name) for name in ("stomata", "evaporation", "leaves", "traits", "soil")
-    }
+        fitted.scores["physical_r2"] = tables.sap_flow_scores(_readings(plan, physical)[0])["r2"]
+    return fitted
+
+
+def _season_fit(
+    plan: FitPlan,
+    fits: dict[str, Fit],
+    summary: EnsembleSummary,
+    series: pd.DataFrame,
+    sensors: pd.DataFrame,
+    said: Notes,
+    **more: Any,
+) -> SeasonFit:
+    data, names = plan.data, ("stomata", "evaporation", "leaves", "traits", "soil")
+    choices = {name: getattr(data, name) for name in names}
     return SeasonFit(
-        season=season,
+        season=data.season,
         forcing=summary.ensemble.forcing,
         kind=data.model,
-        hybrid=physical is not None,
         fits=fits,
-        skipped=plan.skipped | failures,
         series=series,
-        scores=scores,
+        scores=tables.sap_flow_scores(series),
         parameters=tables.estimates(fits),
         sensors=sensors,
         sensor_scores=tables.sensor_scores(sensors),
-        notes=said,
+        notes=tuple(said),
         profile=plan.options.get("profile", False),
-        water_use=water_use,
         outlooks=summary,
         choices={name: x for name, x in choices.items() if x and x != getattr(SiteData, name)},
-        inputs={tree: plan.inputs_as_fitted(tree, one) for tree, one in trees.items()},
+        **{"hybrid": False, "skipped": {}} | more,
     )
 
 

@@ -18,6 +18,7 @@ from jaxtree.forest.recipes import Recipe, named_recipe
 from jaxtree.inference.space import as_names
 from jaxtree.models.parts.allometry import Size, require_positive
 from jaxtree.physics.sun import half_day
+from jaxtree.sites.cohorts import as_cohorts
 from jaxtree.sites.empirical_priors import whole_tree_traits
 from jaxtree.traits.species import Species, species
 from jaxtree.variables import DRIVERS
@@ -72,6 +73,11 @@ class SiteData:
         if self.leaves is not None and self.leaves not in defaults.HABITS:
             raise unknown("kind of leaves", self.leaves, defaults.HABITS)
         named_recipe(self.model)
+        if self.season.cohorts and self.model != "rc":
+            raise InputError(
+                f"A stand's cohorts are trees of one store. Leave out --model {self.model}."
+            )
+        object.__setattr__(self, "season", as_cohorts(self.season, self.holdout))
         for name in (name for name in ("vpd", "par") if not self.has(name)):
             raise InputError(
                 f"The weather has no {DRIVERS[name].column}, nor anything to derive it from. "
@@ -112,8 +118,10 @@ class SiteData:
 
     @property
     def soil_probe(self) -> str | None:
-        """The measured driver that the roots feel, if any."""
-        return next((x for x in _SOIL_DRIVERS if self.has(x) and self.soil != "simulated"), None)
+        """The measured driver that the roots feel, if any. A stand's soil is fitted to it instead."""
+        usual = "simulated" if self.season.cohorts and self.has("rain") else None
+        felt = (self.soil or usual) != "simulated"
+        return next((x for x in _SOIL_DRIVERS if self.has(x) and felt), None)
 
     @property
     def probe_weight(self) -> float:
@@ -122,12 +130,6 @@ class SiteData:
             return float(not self.has("rain"))
         beside = self.soil_probe == "soil_water" and not (self.soil or self.recipe.has_column)
         return defaults.PROBED if beside else 1.0
-
-    @property
-    def soil_depth(self) -> float | None:
-        """As the user gave it. One from metadata is not taken to be very shallow."""
-        depth, given = self.season.site.soil_depth, "soil_depth" in self.season.options
-        return depth if given or not depth else max(depth, defaults.SHALLOWEST)
 
     @property
     def rows(self) -> pd.DataFrame:
@@ -163,8 +165,8 @@ class SiteData:
         blank = {name: np.full(len(self.rows), x) for name, x in PLACEHOLDERS.items()}
         return blank | self.drivers, {name: float(name in self.drivers) for name in blank}
 
-    def forcing(self) -> Forcing:
-        return forcing_of(*self.weather(), self.row, self.season.start.isoformat())
+    def forcing(self, blocks: bool = False) -> Forcing:
+        return forcing_of(*self.weather(), self.row, self.season.start.isoformat(), blocks)
 
     def species(self, tree: TreeSize) -> Species:
         if tree.species not in self._species:

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import warnings
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from jaxtree.forest.defaults import PROBE_NOISE, PROBE_SPREAD
 from jaxtree.inference.posterior import Posterior
 from jaxtree.inference.uncertainty import NINETY_FIVE
 from jaxtree.io.fit_folder import StoredFit
+from jaxtree.models.stand import Stand
 from jaxtree.sites.ensemble import Ensemble, Members, Runs
 from jaxtree.sites.site_data import main_flow
 
@@ -38,6 +40,16 @@ _SCALES = {
     "water_deficit_mm": _ROOT,
     "shut_days": None,
 }
+_BALANCE = (
+    "transpiration_mm",
+    "evapotranspiration_mm",
+    "soil_water_mm",
+    "rain_mm",
+    "irrigation_mm",
+)
+_BALANCE += ("groundwater_mm", "interception_mm", "soil_evaporation_mm", "drainage_mm", "snow_mm")
+_BALANCE += ("storage_change_mm",)
+OF_SPECIES = "transpiration_mm:"  # before its name, the column of a species' part
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -54,8 +66,44 @@ class EnsembleSummary:
     seed: int = 0
 
     @functools.cached_property
-    def trees(self) -> dict[str, Runs]:
+    def _runs(self) -> dict[str, Runs]:
         return {tree: self.ensemble.of_draws(x, self.seed) for tree, x in self.posteriors.items()}
+
+    @property
+    def _stand(self) -> Stand | None:
+        model = next(iter(self.posteriors.values())).model
+        return model if isinstance(model, Stand) else None
+
+    @functools.cached_property
+    def trees(self) -> dict[str, Runs]:
+        """Those of each tree or cohort."""
+        if self._stand is None:
+            return self._runs
+        (runs,) = self._runs.values()
+        return {name: runs.of_cohort(i) for i, name in enumerate(self._stand.names)}
+
+    @functools.cached_property
+    def stand(self) -> pd.DataFrame:
+        return self._balance({"date": self.ensemble.dates}, False, self.ensemble.first_rows)
+
+    @functools.cached_property
+    def stand_yearly(self) -> pd.DataFrame:
+        years, edges = self.ensemble.years, self.ensemble.new_years
+        labels = {"year": years, "days": np.diff(edges)}
+        return self._balance(labels, True, self.ensemble.first_rows[edges])
+
+    def _balance(self, labels: dict[str, Any], by_year: bool, edges: np.ndarray) -> pd.DataFrame:
+        if self._stand is None:
+            return pd.DataFrame()
+        (runs,) = self._runs.values()
+        assert runs.balance is not None
+        found = {name: x for name in _BALANCE if (x := runs.balance[by_year].get(name)) is not None}
+        parts = (runs.yearly if by_year else runs.daily)["transpiration_mm"]
+        species = np.array(self._stand.species or self._stand.names)
+        for kind in dict.fromkeys(species.tolist()):
+            found[OF_SPECIES + kind] = parts[..., species == kind].sum(axis=-1)
+        scales = {n: _PLAIN if n == "storage_change_mm" else _ROOT for n in found}
+        return pd.DataFrame(labels | _with_intervals(found, scales) | self._made_up(edges))
 
     @functools.cached_property
     def daily(self) -> pd.DataFrame:
@@ -89,7 +137,7 @@ class EnsembleSummary:
         )
 
     def table(self, part: str) -> pd.DataFrame:
-        """`daily` or `yearly`, by name."""
+        """`daily`, `yearly`, `stand` or `stand_yearly`, by name."""
         return getattr(self, part)
 
     def series(self, training_steps: int = 0) -> pd.DataFrame:
@@ -97,33 +145,29 @@ class EnsembleSummary:
         season, parts = self.ensemble.data.season, []
         times = season.weather.index
         for tree, runs in self.trees.items():
-            probe, (lower, upper) = main_flow(season.sensors, tree), _band(runs.flow)
+            probe, flow = main_flow(season.sensors, tree), runs.flow[0].astype(float)
+            lower, upper = (end.astype(float) for end in _band(runs.flow))
             observed = np.full(len(times), np.nan) if probe is None else probe.values.to_numpy()
             columns = {
                 "time": times,
                 "tree": tree,
                 "observed_kg_h": observed,
-                "simulated_kg_h": runs.flow[0],
+                "simulated_kg_h": flow,
                 "split": np.where(np.arange(len(times)) < training_steps, "train", "test"),
                 "lower_kg_h": lower,
                 "upper_kg_h": upper,
                 "weather_filled": season.filled.to_numpy(),
                 "fault": "",
-                "filled_kg_h": np.where(np.isnan(observed), runs.flow[0], observed),
+                "filled_kg_h": np.where(np.isnan(observed), flow, observed),
             }
             parts.append(pd.DataFrame(columns))
         return pd.concat(parts, ignore_index=True)
 
     def _columns(self, members: Members) -> dict[str, np.ndarray]:
-        """`psi_midday_MPa`, then `psi_midday_lower_MPa` and `psi_midday_upper_MPa`, for each."""
         names = [
             n for n in _SCALES if n in members and (self.per_ground or n != "transpiration_mm")
         ]
-        columns = {name: members[name][0].astype(float) for name in names}
-        for name in names:
-            (stem, _, unit), ends = name.rpartition("_"), interval(members[name], _SCALES[name])
-            columns[f"{stem}_lower_{unit}"], columns[f"{stem}_upper_{unit}"] = ends
-        return columns
+        return _with_intervals({name: members[name] for name in names}, _SCALES)
 
     def _made_up(self, edges: np.ndarray) -> dict[str, np.ndarray]:
         """The percentage of the weather's rows between `edges` that was filled in."""
@@ -134,6 +178,26 @@ class EnsembleSummary:
             counts = np.append(0, np.cumsum(np.repeat(flags, data.rows_per_step)))
             found[f"{name}_filled_pct"] = 100 * np.diff(counts[edges]) / np.diff(edges).clip(1)
         return found
+
+
+def _end_names(name: str) -> tuple[str, str]:
+    """`psi_midday_lower_MPa` and `psi_midday_upper_MPa`, for `psi_midday_MPa`."""
+    quantity, colon, whose = name.partition(":")
+    stem, _, unit = quantity.rpartition("_")
+    return f"{stem}_lower_{unit}{colon}{whose}", f"{stem}_upper_{unit}{colon}{whose}"
+
+
+def ends(table: pd.DataFrame, name: str) -> tuple[pd.Series, pd.Series]:
+    """The interval of a column of one of these tables."""
+    lower, upper = _end_names(name)
+    return table[lower], table[upper]
+
+
+def _with_intervals(members: Members, scales: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    columns = {name: x[0].astype(float) for name, x in members.items()}
+    for name, values in members.items():
+        columns |= zip(_end_names(name), interval(values, scales[name]), strict=True)
+    return columns
 
 
 def interval(members: np.ndarray, scale: tuple[_Map, _Map] | None) -> tuple[np.ndarray, np.ndarray]:

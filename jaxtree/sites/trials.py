@@ -28,10 +28,12 @@ def nudged_inputs(inputs: SiteInputs, names: Iterable[str]) -> dict[str, Model]:
             for field, own in {"sizes": inputs.sizes, "traits": inputs.traits}.items()
             if name in own
         }
-        if name == "soil_texture":
-            law = set_parameters(inputs.soil["law"], porosity=_NUDGE * inputs.soil["law"].porosity)
-            holding = _NUDGE * np.asarray(inputs.soil["water_holding"])
-            changed["soil"] = inputs.soil | {"law": law, "water_holding": holding}
+        if name.startswith("soil_"):
+            soil = inputs.soil
+            law = set_parameters(soil["law"], porosity=_NUDGE * soil["law"].porosity)
+            texture = {"law": law, "wilting_point": _NUDGE * np.asarray(soil["wilting_point"])}
+            depth = {"depth": _NUDGE * np.asarray(soil["depth"])}
+            changed["soil"] = soil | (depth if name == "soil_depth" else texture)
         found[name] = site_model(dataclasses.replace(inputs, **changed))
     return found
 
@@ -69,6 +71,7 @@ def _alike(runs: Runs, member: int) -> bool:
 
 def _first_state(ensemble: Ensemble, runs: Runs) -> list[str]:
     apart = np.abs(np.nan_to_num(np.diff(runs.daily["psi_predawn_MPa"][-2:], axis=0)[0]))
+    apart = apart.max(axis=tuple(range(1, apart.ndim)))  # of a stand's cohorts
     if not (days := np.flatnonzero(apart > _NOTICED)).size:
         return []
     to_the_end = days[-1] == len(apart) - 1

@@ -79,6 +79,9 @@ class Linearisation:
 
         slots, levels = self.rates.column.shape
         found = _xla.bands(linear, slots, levels) or banded.jacobian(linear, slots, levels)
+        if isinstance(found[0], np.ndarray):  # the levels are apart, as a stand's cohorts are
+            inverse = blocks.invert(blocks.identity(found[1]) - weight * self.keep(found[1]))
+            return lambda b: blocks.apply(inverse, b)
         slopes = self.keep(blocks.Bands(*found))
         diagonal = blocks.identity(slopes.diagonal) - weight * slopes.diagonal
         matrix = blocks.Bands(-weight * slopes.lower, diagonal, -weight * slopes.upper)

@@ -227,8 +227,9 @@ class _Run:
     def result(self) -> Result:
         model, hours = self.model, self.schedule.hours
         states, log = self._solve()
-        means = {name: x[1:] / self.schedule.gaps for name, x in states.flows.items()}
-        totals = jax.tree.map(jnp.cumsum, states.flows)
+        gaps = self.schedule.gaps
+        means = {n: x[1:] / gaps.reshape(-1, *[1] * (x.ndim - 1)) for n, x in states.flows.items()}
+        totals = {name: jnp.cumsum(x, axis=0) for name, x in states.flows.items()}
         states = water(states.column, states.surface, totals)
         first, final = (jax.tree.map(lambda x, i=i: x[i], states) for i in (0, -1))
         drivers = self.drivers

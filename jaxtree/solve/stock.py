@@ -99,5 +99,5 @@ def diffeqsolve(
     elapsed = ending[0] - as_float(nodes)[completed]
     log = Log(steps, steps, solution.stats["num_steps"], status, completed, elapsed)
     states = jax.tree.map(lambda x: take(x, place), states)
-    amounts = {name: jnp.diff(total, prepend=0.0) for name, total in states.flows.items()}
+    amounts = {name: jnp.diff(x, axis=0, prepend=0.0) for name, x in states.flows.items()}
     return water(states.column, states.surface, amounts), jax.lax.stop_gradient(log)

@@ -69,7 +69,10 @@ _RULES: dict[str, Callable[..., Sequence[_Sources] | None]] = {
 
 
 def bands(linear: Callable[[Array], Array], slots: int, levels: int) -> tuple[Array, ...] | None:
-    """The bands of a linear map, or `None` if it is more than slices, joins and pointwise terms."""
+    """The bands of a linear map, or `None` if it is more than slices, joins and pointwise terms.
+
+    Where no level depends on another, the outer two are zeros in NumPy.
+    """
     traced = jax.make_jaxpr(linear)(jnp.zeros((slots, levels)))
     index, seed = 1 + np.arange(slots * levels).reshape(slots, levels), _Change()
     for slot, row in enumerate(np.eye(slots, dtype=int)[:, :, None]):
@@ -82,6 +85,9 @@ def bands(linear: Callable[[Array], Array], slots: int, levels: int) -> tuple[Ar
         terms = (change.get((slot, offset)) for slot in range(slots))
         return jnp.stack([t.coefficient if t else jnp.zeros(index.shape) for t in terms], axis=1)
 
+    if not any(offset for _, offset in change):
+        nothing: Any = np.zeros((slots, slots, levels), jnp.result_type(float))
+        return nothing, band(0), nothing
     return band(-1), band(0), band(1)
 
 

@@ -17,6 +17,7 @@ from jaxtree.data.quantities import (
     BY_COLUMN,
     HUMIDITY_PROXIES,
     SOIL_KINDS,
+    SUMMED_KINDS,
     TREE_KINDS,
     WEATHER,
     sensor_quantity,
@@ -185,7 +186,7 @@ def _is_instant(kind: str, times: pd.Index) -> bool:
     if kind.startswith("psi"):
         # A day with a pressure chamber can be as regular as a psychrometer, but not as long.
         return len(times) < 100 or not is_regular(times)
-    summed = kind in ("sap_flow", "throughfall", "stand_transpiration")
+    summed = kind in ("sap_flow", *SUMMED_KINDS)
     return not summed and len(times) > 0 and not is_regular(times)
 
 

@@ -39,7 +39,7 @@ def unit_in_company(
     heat = [readings(unit) for other, unit in stated.items() if other.startswith("air_temperature")]
     if guess == "°C" and any("inch" in unit for unit in readings(stated.get("rain", ""))):
         return None  # a cool spell in °F, as likely as not
-    if name in ("rain", "throughfall", "wind") and values.any():
+    if name in ("rain", "irrigation", "throughfall", "wind") and values.any():
         if () in heat:
             return None  # whoever writes temperatures in tenths does so throughout
         if ("degF",) in heat and name == "wind":

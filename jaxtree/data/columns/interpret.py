@@ -20,12 +20,21 @@ from jaxtree.data.columns.meanings import (
 )
 from jaxtree.data.columns.measures import measure
 from jaxtree.data.columns.names import CLEAN, Meaning
-from jaxtree.data.columns.trees import find_tree_column, side_by_side, tree_ids
+from jaxtree.data.columns.trees import find_group_column, find_tree_column, side_by_side, tree_ids
 from jaxtree.data.formats.declaration import Format
 from jaxtree.data.intervals import is_daily, is_regular, own_step
 from jaxtree.data.options import Options
 from jaxtree.data.parse.sheet import NoTable, Sheet
-from jaxtree.data.record import FILLED_COLUMN, INSTANT_COLUMN, STAMP_COLUMN, Record, Stamp, overlay
+from jaxtree.data.record import (
+    FILLED_COLUMN,
+    INSTANT_COLUMN,
+    STAMP_COLUMN,
+    WHOLE_STAND,
+    Record,
+    Stamp,
+    TreeSize,
+    overlay,
+)
 from jaxtree.data.wording import counted, duration, listing, period
 from jaxtree.errors import InputError
 
@@ -74,7 +83,9 @@ def interpret(sheet: Sheet, kind: Format, options: Options) -> Record:
 
     by_hand = any(item.quantity.name.startswith("psi") for item in meanings)
     sheet, table, lost = _with_times(sheet, table, clock, by_hand)
-    table, meanings, merged = _one_row_a_time(sheet, table, meanings, chosen.get("tree", []))
+    table, meanings, merged = _one_row_a_time(
+        sheet, table, meanings, chosen.get("tree", []), options
+    )
     spots = any(item.quantity.name in ("psi_leaf", "psi_stem") for item in meanings)
     if (not meanings or any(item.quantity.kind is None for item in meanings)) and not spots:
         # Midnight in another zone can be noon in UTC, but NetCDF often stamps its days at noon.
@@ -133,17 +144,30 @@ def _with_potentials(
 
 
 def _one_row_a_time(
-    sheet: Sheet, table: pd.DataFrame, meanings: list[Meaning], tree_columns: list[str]
+    sheet: Sheet,
+    table: pd.DataFrame,
+    meanings: list[Meaning],
+    tree_columns: list[str],
+    options: Options,
 ) -> tuple[pd.DataFrame, list[Meaning], list[str]]:
     notes: list[str] = []
     if isinstance(table.index, pd.DatetimeIndex):
         table.index, notes = rows.without_jitter(table.index)
     named = [name for name in (*tree_columns, sheet.stacked_by) if name and name in table]
-    groups = None
-    if tree_column := find_tree_column(table, named, meanings):
-        ids, doubts = tree_ids(table[tree_column])
+    groups, kinds = None, find_group_column(table, meanings, options.inventory is not None)
+    if whose := find_tree_column(table, named, meanings) or kinds:
+        # A row that names no species is the whole stand's.
+        column = table[whose].fillna(WHOLE_STAND) if whose == kinds else table[whose]
+        ids, doubts = tree_ids(column)
         groups, notes = ids.to_numpy(), notes + doubts
-        table, meanings = side_by_side(table.assign(**{tree_column: groups}), tree_column, meanings)
+        if kinds:
+            species = table[kinds].groupby(groups).first().dropna().astype(str)
+            sheet.trees = {tree: TreeSize(species=x) for tree, x in species.items()} | sheet.trees
+            sheet.sources.add(kinds)
+            table = table.drop(columns=kinds)
+        table, meanings = side_by_side(
+            table.assign(**{whose: groups}), whose, meanings, whose == kinds
+        )
     notes += rows.backward_steps(sheet, table.index, groups)
     replicated = [item.header for item in meanings if item.quantity.name.startswith("psi")]
     measured = [item.header for item in meanings]

@@ -14,6 +14,7 @@ from jaxtree.errors import InputError
 _TREE_COLUMN = re.compile(
     r"(?i)(tree|plant|pl|baum|individual|sensor)[\W_]*(id|code|no|nr|number|name)?|id"
 )
+_GROUP_COLUMNS = (re.compile(r"(?i)cohort"), re.compile(r"(?i)(pl_)?species|taxon|spp?"))
 _MOST_CELLS = 5 * 10**8
 
 
@@ -31,6 +32,14 @@ def find_tree_column(table: pd.DataFrame, named: list[str], meanings: list[Meani
             if whole and 0 < count <= 1000 and (count < len(table) or header.lower() != "id"):
                 return str(header)
     return None
+
+
+def find_group_column(table: pd.DataFrame, meanings: list[Meaning], stand: bool) -> str | None:
+    """The column of cohorts or species, if it tells rows apart or they are a `stand`'s."""
+    if not any(x.quantity.kind in (*TREE_KINDS, "stand_transpiration") for x in meanings):
+        return None
+    found = (name for kind in _GROUP_COLUMNS for name in table if kind.fullmatch(name))
+    return next((name for name in found if table[name].nunique() > (not stand)), None)
 
 
 def plain_text(text: str) -> str:
@@ -54,12 +63,12 @@ def tree_ids(column: pd.Series) -> tuple[pd.Series, list[str]]:
 
 
 def side_by_side(
-    table: pd.DataFrame, tree_column: str, meanings: list[Meaning]
+    table: pd.DataFrame, tree_column: str, meanings: list[Meaning], are_groups: bool = False
 ) -> tuple[pd.DataFrame, list[Meaning]]:
     """Give each tree its own columns for what is measured on trees or differs between them."""
     trees = table[tree_column]
     names = list(dict.fromkeys(trees))
-    kinds = (*TREE_KINDS, "throughfall")
+    kinds = (*TREE_KINDS, "throughfall", *["stand_transpiration"] * are_groups)
     on_trees = {item.header for item in meanings if item.quantity.kind in kinds}
     if len(names) == 1:
         others = [item for item in meanings if item.header not in on_trees]

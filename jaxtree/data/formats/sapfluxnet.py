@@ -11,11 +11,11 @@ import pandas as pd
 from jaxtree.data.options import Options
 from jaxtree.data.parse.numbers import is_missing, loose_numbers
 from jaxtree.data.parse.sheet import Column, Sheet
-from jaxtree.data.parse.sources import File
+from jaxtree.data.parse.sources import File, files_at, on_disk
 from jaxtree.data.parse.text import text_cells, text_sheet
 from jaxtree.data.parse.vocabulary import VOCABULARY
 from jaxtree.data.quantities import QUANTITIES, form_for
-from jaxtree.data.record import SOIL_TEXTURES, Site, TreeSize
+from jaxtree.data.record import SOIL_TEXTURES, Cohort, Site, TreeSize
 from jaxtree.data.wording import listing
 from jaxtree.errors import InputError, unknown
 
@@ -25,6 +25,8 @@ _FILE = re.compile(
 _TREE, _STAND = VOCABULARY["sapfluxnet"]["tree"], VOCABULARY["sapfluxnet"]["stand"]
 # Sap flux peaks at 1 to 100 cm³/cm²/h of sapwood, and below 0.1 per leaf area.
 _LEAF_PEAK = 0.2
+_MEAN_SIZES = ("height", "diameter")
+_IRRIGATED = re.compile(r"(?i)^(?!.*\b(pre|post|before|after|non?|not|without|un)\W*irrig).*irrig")
 
 Entry = dict[str, str]
 
@@ -84,7 +86,50 @@ def complete(sheet: Sheet, companions: Sequence[File]) -> None:
     species = {entry.get("sp_name"): entry for entry in _entries(parts.get("species_md"))}
     sheet.trees = {tree: _size(plant, species) for tree, plant in (trees or plants).items()}
     sheet.site, sheet.sap_basis = _site(code or None, site, stand), _level(sheet, units)
+    if any(_IRRIGATED.match(plant.get("pl_treatment", "")) for plant in plants.values()):
+        sheet.site = replace(sheet.site, irrigated=True)
     sheet.flagged = _flagged(sheet, parts.get(part.replace("data", "flags")))
+
+
+def inventory(path: Path) -> tuple[dict[str, Cohort], Site, tuple[Path, ...], list[str]] | None:
+    """A cohort for each species, by its share of the basal area, if `path` is of this database.
+
+    Also returns the stand, the files that were read, and notes.
+    """
+    paths = (*beside(path),) if path.is_file() else ()
+    if not (paths or path.is_dir() or path.suffix.lower() == ".zip"):
+        return None
+    files = select([*map(on_disk, paths)] or files_at(path)[0], Options())
+    parts = {_part(file.name)[1]: file for file in files}
+    if not (species := _entries(parts.get("species_md"))):
+        raise InputError(f"{path} has no *_species_md.csv. Give a site of SAPFLUXNET, or a table.")
+    stand = _site(None, {}, (_entries(parts.get("stand_md")) or [{}])[0])
+    habits, name = {x.get("sp_name"): x for x in species}, parts["species_md"].name
+    measured = [_size(plant, habits) for plant in _entries(parts.get("plant_md"))]
+    shares = [
+        _number(entry, "sp_basal_area_perc") or 100.0 * (len(species) == 1) for entry in species
+    ]
+    for line, (entry, share) in enumerate(zip(species, shares, strict=True), 2):
+        if share <= 0 or "sp_name" not in entry:
+            raise InputError(f"{name}, line {line} lacks sp_name or sp_basal_area_perc. Add it.")
+    cohorts, basal, stems = {}, stand.basal_area, stand.stem_density
+    for entry, share in zip(species, np.divide(shares, sum(shares)).tolist(), strict=True):
+        own = [tree for tree in measured if tree.species == entry["sp_name"]]
+        heights, diameters = ([*filter(None, (getattr(x, n) for x in own))] for n in _MEAN_SIZES)
+        diameter = float(np.mean(np.square(diameters)) ** 0.5) if diameters else None
+        if basal and stems:
+            diameter = (basal / stems * 4 / np.pi) ** 0.5
+        count = share * basal / 1e4 / (np.pi / 4 * diameter**2) if basal and diameter else None
+        height = float(np.mean(heights)) if heights else stand.stand_height
+        size = replace(
+            _size({"pl_species": entry["sp_name"]}, habits), height=height, diameter=diameter
+        )
+        count = count or (stems and share * stems / 1e4)
+        cohorts[entry["sp_name"]] = Cohort(size, count, None, share * (basal or 1.0) / 1e4)
+    notes = [f"{name}: an inventory of {listing(cohorts, 9)}, by their shares of the basal area."]
+    if abs(sum(shares) - 100) > 1:
+        notes.append(f"  Warning: those add up to {sum(shares):g}%, and stand for all the trees.")
+    return cohorts, replace(stand, credit=None), paths or (path,), notes
 
 
 def _is_tree(header: str, plants: dict[str, Entry]) -> bool:
@@ -173,6 +218,7 @@ def _site(code: str | None, site: Entry, stand: Entry) -> Site:
         longitude=_number(site, "si_long"),
         elevation=_number(site, "si_elev"),
         soil_texture=next((texture for texture in textures if texture in SOIL_TEXTURES), None),
+        irrigated=bool(_IRRIGATED.match(stand.get("st_treatment", ""))) or None,
         credit="; ".join([*people, "SAPFLUXNET (Poyatos et al. 2021)"]),
     )
     return replace(place, **_sizes(stand, _STAND))

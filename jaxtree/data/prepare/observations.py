@@ -12,19 +12,20 @@ from jaxtree.data.columns.combine import end_to_end, sensors_of
 from jaxtree.data.intervals import own_step
 from jaxtree.data.prepare.derive import Sources
 from jaxtree.data.prepare.steps import binned
-from jaxtree.data.quantities import SOIL_KINDS, TREE_KINDS, sensor_quantity
+from jaxtree.data.quantities import SOIL_KINDS, SUMMED_KINDS, TREE_KINDS, sensor_quantity
 from jaxtree.data.record import UNNAMED_TREE, Record, Sensor, TreeSize, overlay
 from jaxtree.data.wording import listing
 from jaxtree.errors import InputError
 from jaxtree.methods import sapflow
 
-_SUMS = ("throughfall", "stand_transpiration")
-
 
 def usable_sensors(
-    records: Sequence[Record], weather: Sources, observations: bool
+    records: Sequence[Record], weather: Sources, observations: bool, stand: bool
 ) -> tuple[list[Sensor], dict[str, TreeSize], list[str]]:
-    """The sensors on their trees, with sap flow in kg/h. Without `observations`, soil only."""
+    """The sensors on their trees, with sap flow in kg/h. Without `observations`, soil only.
+
+    In a `stand`, a sensor keeps the name that it has, since that may be a species or a cohort.
+    """
     sensors, sizes = sensors_of(records)
     sensors = [
         replace(item, values=possible(item.values, sensor_quantity(item.kind, item.basis)).dropna())
@@ -32,7 +33,7 @@ def usable_sensors(
         if observations or item.kind in SOIL_KINDS
     ]
     sensors, notes = _without_raw_twins(sensors)
-    sensors, trees, more = _on_named_trees(sensors, sizes)
+    sensors, trees, more = _on_named_trees(sensors, sizes, stand)
     sensors, scaling = _as_tree_flows(sensors, trees, weather)
     sensors = [
         replace(item, position=trees[item.tree].sensor_height)
@@ -41,7 +42,7 @@ def usable_sensors(
         for item in sensors
     ]
     flowing = {item.tree for item in sensors if item.kind == "sap_flow"}
-    trees = {name: size for name, size in trees.items() if name in flowing or not flowing}
+    trees = {name: size for name, size in trees.items() if name in flowing or stand or not flowing}
     if observations and not trees:  # for a stand's own observations, or a prediction
         trees = dict(max(records, key=lambda record: len(record.standing)).standing)
     return sensors, trees, notes + more + scaling
@@ -53,7 +54,7 @@ def on_steps(
     """The sensors cut to the window. Nothing is filled or spread over steps it was not read in."""
     placed = []
     for sensor in sensors:
-        series, total = sensor.values, sensor.kind in _SUMS
+        series, total = sensor.values, sensor.kind in SUMMED_KINDS
         own = own_step(series.index) or step
         if sensor.instant:
             values = series[(series.index >= window[0]) & (series.index < window[-1] + step)]
@@ -90,14 +91,14 @@ def _without_raw_twins(sensors: list[Sensor]) -> tuple[list[Sensor], list[str]]:
 
 
 def _on_named_trees(
-    sensors: list[Sensor], sizes: Mapping[str, TreeSize]
+    sensors: list[Sensor], sizes: Mapping[str, TreeSize], stand: bool
 ) -> tuple[list[Sensor], dict[str, TreeSize], list[str]]:
     """Where only one tree is in question, every sensor that names none belongs to it."""
     on_trees = [item for item in sensors if item.kind in TREE_KINDS]
     flows = list(dict.fromkeys(item.tree for item in on_trees if item.kind == "sap_flow"))
     named = list(dict.fromkeys(item.tree for item in on_trees if item.tree))
     only = flows[0] if len(flows) == 1 and flows[0] else named[0] if len(named) == 1 else None
-    if len(flows) > 1:
+    if len(flows) > 1 or stand:
         only = None
     home = only or UNNAMED_TREE
     strays = [item for item in on_trees if item.tree is None]
@@ -113,7 +114,7 @@ def _on_named_trees(
         f"Warning: no tree with sap flow matches {listing(lost, 3)}. Set tree_id for its file, or "
         "end both columns' names alike."
     )
-    return sensors, trees, [note] if lost and flowing else []
+    return sensors, trees, [note] if lost and flowing and not stand else []
 
 
 def _as_tree_flows(

@@ -14,10 +14,12 @@ import pandas as pd
 from jaxtree.data.columns.checks import RADIATION
 from jaxtree.data.columns.combine import check_clocks, common_site, end_to_end, gathered_notes
 from jaxtree.data.intervals import HOUR, at_starts
+from jaxtree.data.options import Settings
 from jaxtree.data.parse.dates import YEARS
 from jaxtree.data.prepare import daily, gaps, rain, solar_time, weather
 from jaxtree.data.prepare.derive import SHORTWAVE, VPD, Sources
 from jaxtree.data.prepare.observations import on_steps, usable_sensors
+from jaxtree.data.prepare.stand import described_stand
 from jaxtree.data.prepare.steps import binned, span
 from jaxtree.data.quantities import EXTREMES, HUMIDITY_PROXIES, SOIL_KINDS, WEATHER
 from jaxtree.data.read import Source, read_each
@@ -55,7 +57,9 @@ def read_season(
         max_gap: The longest gap in radiation or VPD that may be filled. By default any, or
             without `observations` seven days.
         observations: False to use only weather and soil, as a simulation does.
-        **options: Those of `read`.
+        **options: Those of `read`. With an `inventory`, as a path or a table, the trees are one
+            stand; a list of single trees needs a `plot_area` in m². `soil_layers` is likewise a
+            path or a table.
 
     Returns:
         The weather without gaps, the observations as they are, and notes on both.
@@ -93,7 +97,11 @@ def join(
     check_clocks(records)
     site, zoned = common_site(records), records[0].table.index.tz is not None
     sources, notes = weather.usable_weather(records, site)
-    sensors, trees, sensor_notes = usable_sensors(records, sources, observations)
+    general = Settings(records[0].options).general
+    stand = described_stand(site, general, observations)
+    sensors, trees, sensor_notes = usable_sensors(
+        records, sources, observations, bool(stand.cohorts)
+    )
     east, place_notes = solar_time.hours_east(records, sources, site.longitude)
     marks = _filled_marks(records)
     if by_day := solar_time.are_days(sources):
@@ -148,7 +156,14 @@ def join(
     summary = f"Using {period(window[0], window[-1] + length)} in steps of {duration(length)}"
     if filled.any():
         summary += f"; {counted(filled.sum(), 'step')} with filled radiation or VPD"
-    notes = [*gathered_notes(records), *notes, *sensor_notes, f"{summary}.", *window_notes]
+    notes = [
+        *gathered_notes(records),
+        *stand.notes,
+        *notes,
+        *sensor_notes,
+        f"{summary}.",
+        *window_notes,
+    ]
     return Season(
         start=window[0],
         end=window[-1] + length,
@@ -156,10 +171,10 @@ def join(
         weather=table,
         filled=filled,
         sensors=tuple(on_steps(sensors, window, length)),
-        site=site,
+        site=stand.stand,
         trees=trees,
         notes=(*notes, *measured.notes, *weather_notes),
-        paths=tuple(dict.fromkeys(path for record in records for path in record.paths)),
+        paths=tuple(dict.fromkeys(path for x in (*records, stand) for path in x.paths)),
         derived=frozenset(table) - {*sources, *(DRIVERS[kind].column for kind in SOIL_KINDS)},
         loggers={
             sensor.tree: record.name
@@ -170,6 +185,8 @@ def join(
         hourly=hourly,
         rain_filled=rain_filled,
         sky=sky,
+        cohorts=stand.cohorts,
+        given=frozenset(general.given),
         sources=tuple(dict.fromkeys(record.source for record in records)),
         options={**records[0].options, **({} if max_gap is None else {"max_gap": str(limit)})},
     )

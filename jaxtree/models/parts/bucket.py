@@ -3,16 +3,15 @@
 from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import ArrayLike, Scalar
+from jaxtyping import Array, ArrayLike, Scalar
 
 from jaxtree.declare import Part, Real, parameter, share
 from jaxtree.models.parts.grid import Cells, Faces
 from jaxtree.models.parts.ground import AtRoots, SoilBalance, Stores, sunlit_share
 from jaxtree.physics.evaporation import equilibrium
 from jaxtree.physics.numerics import at_least, kept, safe_power
+from jaxtree.physics.pedotransfer import WILTING_POINT
 from jaxtree.physics.weather import Weather
-
-WET, WILTED = -0.05, -1.5  # MPa, at field capacity and at the wilting point
 
 _DRIEST = -15.0  # MPa, at which the curve levels off
 _DRAINING = 24.0  # hours in which water above field capacity leaves e-fold
@@ -41,6 +40,7 @@ class Bucket(Part):
     """
 
     cited: ClassVar = "Campbell 1974"
+    wet: ClassVar[float] = -0.05  # MPa at field capacity
 
     available_water: Real = parameter(
         200.0,
@@ -77,25 +77,48 @@ class Bucket(Part):
     )
     probed: Real = share(0.0, "weight of a soil probe in the potential that the roots feel")
 
-    def initial_water(self) -> Scalar:
-        return -self.first_deficit * self.available_water
+    def capacities(self) -> Array:
+        """The available water of each store."""
+        return self.available_water
 
-    def potential(self, water: Scalar) -> Scalar:
-        left = (WET / WILTED) ** (1 / self.curvature)
-        wetness = 1 + water * ((1 - left) / self.available_water)
-        return 1 / (safe_power(wetness, self.curvature) * (1 / WET - 1 / _DRIEST) + 1 / _DRIEST)
+    @property
+    def wilted(self) -> Array:
+        """The water at the wilting point over that at field capacity, r."""
+        return (self.wet / WILTING_POINT) ** (1 / self.curvature)
+
+    def initial_water(self) -> Array:
+        return -self.first_deficit * self.capacities()
+
+    def wetness(self, water: Array) -> Array:
+        """The water over that at field capacity."""
+        return 1 + water * ((1 - self.wilted) / self.capacities())
+
+    def deficit(self, water: Array) -> Array:
+        return at_least(-water, 0.0) * (1 / self.capacities())
+
+    def potential(self, water: Array) -> Array:
+        power = safe_power(self.wetness(water), self.curvature)
+        return 1 / (power * (1 / self.wet - 1 / _DRIEST) + 1 / _DRIEST)
+
+    def rising(self, deficit: Scalar) -> Scalar:
+        return self.groundwater / 24 * deficit
+
+    def evaporating(self, deficit: Scalar, weather: Weather, sunlit: ArrayLike) -> Scalar:
+        lit = self.floor_evaporation * (1 + sunlit)
+        return lit * equilibrium(weather) * at_least(1 - deficit**2, 0.0)
 
     def __call__(self, water: Scalar, weather: Weather, leaf_area_index: ArrayLike) -> Exchange:
-        return self._exchange(water, weather, sunlit_share(leaf_area_index))
+        stores, sunlit = jnp.reshape(water, -1), sunlit_share(leaf_area_index)
+        return Exchange(**self.balance(stores, weather, jnp.zeros(()), 0 * stores, sunlit).flows)
 
     def faces(self) -> Faces:
         return jnp.array([-1.0, 0.0])
 
     def initial_stores(self) -> Stores:
-        return self.initial_water().reshape(1)
+        return self.initial_water().reshape(-1)
 
     def store_scale(self) -> Stores:
-        return 0.1 * self.available_water.reshape(1)
+        return 0.1 * self.capacities().reshape(-1)
 
     def at_roots(self, water: Stores, weather: Weather) -> AtRoots:
         return AtRoots(kept(self.potential(water[0])).reshape(1))
@@ -103,15 +126,7 @@ class Bucket(Part):
     def balance(
         self, water: Stores, weather: Weather, supply: Scalar, uptake: Cells, sunlit: ArrayLike
     ) -> SoilBalance:
-        found = self._exchange(water[0], weather, sunlit)
+        deficit, drained = self.deficit(water[0]), at_least(water[0], 0.0) / _DRAINING
+        found = Exchange(self.rising(deficit), self.evaporating(deficit, weather, sunlit), drained)
         rate = supply + found.soil_supply - found.soil_evaporation - found.drainage - uptake[0]
         return SoilBalance(rate.reshape(1), found._asdict())
-
-    def _exchange(self, water: Scalar, weather: Weather, sunlit: ArrayLike) -> Exchange:
-        deficit = at_least(-water, 0.0) * (1 / self.available_water)
-        lit = self.floor_evaporation * (1 + sunlit)
-        return Exchange(
-            soil_supply=self.groundwater / 24 * deficit,
-            soil_evaporation=lit * equilibrium(weather) * at_least(1 - deficit**2, 0.0),
-            drainage=at_least(water, 0.0) / _DRAINING,
-        )

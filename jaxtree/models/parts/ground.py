@@ -17,7 +17,7 @@ from jaxtree.physics.weather import Weather
 Stores = Float[Array, " stores"]
 
 #: The flows across the boundary of a plant and its soil together.
-INFLOWS = ("rain", "soil_supply", "surface_supply")
+INFLOWS = ("rain", "irrigation", "soil_supply", "surface_supply")
 OUTFLOWS = ("transpiration", "interception", "soil_evaporation", "runoff", "drainage")
 
 
@@ -125,8 +125,10 @@ class Probed:
 
     def at_roots(self, water: Stores, weather: Weather) -> AtRoots:
         own = self.soil.at_roots(water, weather)
-        potential = own.potential + self._weight(weather) * (self.law(weather) - own.potential)
-        return AtRoots(potential, own.contact * in_contact(self.law, potential, weather))
+        weight = self._weight(weather)
+        potential = own.potential + weight * (self.law(weather) - own.potential)
+        contact = own.contact + weight * (1 - own.contact)
+        return AtRoots(potential, contact * in_contact(self.law, potential, weather))
 
     def balance(
         self, water: Stores, weather: Weather, supply: Scalar, uptake: Cells, sunlit: ArrayLike
@@ -160,21 +162,31 @@ def root_depth_parameter() -> Real:
         unit="m",
         bounds=(0.05, 5.0),
         doc="depth over which root density falls e-fold, in a soil of several layers",
+        fitted_to="psi_leaf",
+        trait="root_scale",
         formerly=0.35,
     )
 
 
-def root_shares(faces: Faces, depth: Scalar) -> Cells:
-    """The share of the roots in each layer, if their density falls e-fold over `depth`."""
-    amounts = jnp.diff(jnp.exp(faces / depth)) + 1e-5 * jnp.diff(faces)
-    return amounts / amounts.sum()
+def root_shares(faces: Faces, depth: Array) -> Array:
+    """The share of the roots in each layer, if their density falls e-fold over `depth`.
+
+    With a depth for each cohort, those are on a second axis.
+    """
+    faces = _by_layer(faces, depth)
+    amounts = jnp.diff(jnp.exp(faces / depth), axis=0) + 1e-5 * jnp.diff(faces, axis=0)
+    return amounts / amounts.sum(axis=0)
+
+
+def _by_layer(values: ArrayLike, cohorts: Array) -> Array:
+    return jnp.reshape(values, (-1,) + (1,) * jnp.ndim(cohorts))
 
 
 class Collar(NamedTuple):
     """A soil as the foot of a stem feels it, through roots that store no water.
 
     Layers act in parallel, so they amount to one `potential` behind one conductance (Couvreur et
-    al. 2012).
+    al. 2012). Cohorts, if there are any, are on the last axis of each array.
 
     Attributes:
         contact: that conductance, over the one in wet soil.
@@ -182,24 +194,26 @@ class Collar(NamedTuple):
         excess: each layer's total potential, less `potential`.
     """
 
-    potential: Scalar
-    contact: Scalar
-    weights: Cells
-    excess: Cells
+    potential: Array
+    contact: Array
+    weights: Array
+    excess: Array
 
     @classmethod
-    def of(cls, ground: Ground, water: Stores, weather: Weather, root_depth: Scalar) -> "Collar":
+    def of(cls, ground: Ground, water: Stores, weather: Weather, root_depth: Array) -> "Collar":
         potential, contact, _ = ground.at_roots(water, weather)
         if len(potential) == 1:
             return cls(potential[0], jnp.reshape(contact, ()), jnp.ones(1), jnp.zeros(1))
         faces = ground.faces()
-        total, shares = potential + GRAVITY * grid.centres(faces), root_shares(faces, root_depth)
-        weights = shares * contact / jnp.sum(shares * contact)
-        mean = jnp.sum(weights * total)
-        return cls(mean, jnp.sum(shares * contact), weights, total - mean)
+        total = _by_layer(potential + GRAVITY * grid.centres(faces), root_depth)
+        conducting = root_shares(faces, root_depth) * _by_layer(contact, root_depth)
+        contact = conducting.sum(axis=0)
+        weights = conducting * (1 / contact)[None]
+        mean = jnp.sum(weights * total, axis=0)
+        return cls(mean, contact, weights, total - mean[None])
 
-    def by_layer(self, uptake: Scalar, conductance: ArrayLike) -> Cells:
+    def by_layer(self, uptake: Array, conductance: Array) -> Array:
         """What each layer gives of the `uptake`. A dry one may get water from the others."""
         if len(self.weights) == 1:
-            return uptake.reshape(1)
-        return self.weights * (uptake + conductance * self.excess)
+            return uptake[None]
+        return self.weights * (uptake[None] + conductance[None] * self.excess)

@@ -1,4 +1,4 @@
-"""Rain on foliage and trunks (Robins 1969), with Rutter's drainage."""
+"""Precipitation on its way to the soil: on foliage and trunks (Robins 1969), and as snow."""
 
 from collections.abc import Callable
 from typing import ClassVar, NamedTuple
@@ -7,13 +7,15 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Scalar
 
-from jaxtree.declare import Part, Real, parameter, require, share
+from jaxtree.declare import Part, Real, added_field, parameter, require, share
+from jaxtree.models.parts.snow import Snow
 from jaxtree.physics.evaporation import CALM, penman
-from jaxtree.physics.numerics import at_least, at_most, expm1
+from jaxtree.physics.numerics import at_least, at_most, expm1, safe_power
 from jaxtree.physics.radiation import net_radiation
 from jaxtree.physics.weather import Weather
 
-OUTFLOWS = ("throughfall", "stemflow", "interception")
+_NET_RAIN = ("throughfall", "stemflow", "snowmelt")
+OUTFLOWS = (*_NET_RAIN, "interception")
 ERROR_SCALE = 1.0  # mm
 
 _LEAST_RESISTANCE = 1.0  # s m-1
@@ -62,17 +64,21 @@ class SteadyEvaporation(Part):
 
 
 class Wetting(NamedTuple):
-    """The two stores' rates and the flows, in kg h⁻¹; and the share of foliage that is dry."""
+    """The stores' rates and the flows, in kg h⁻¹; and the share of foliage that is dry."""
 
     rates: Float[Array, " stores"]
     flows: dict[str, Scalar]
     dry_share: ArrayLike
 
-    def net_rain(self, weather: Weather, ground_area: ArrayLike) -> Scalar:
-        """What reaches the ground, in mm h⁻¹."""
-        if not self.flows:
-            return at_least(weather.rain, 0.0)
-        return (self.flows["throughfall"] + self.flows["stemflow"]) / ground_area
+    def to_soil(self, weather: Weather, ground_area: ArrayLike) -> tuple[Scalar, dict[str, Scalar]]:
+        """What reaches the soil, and the inflows from above that it comes from, in mm h⁻¹."""
+        inflows = {"rain": at_least(weather.rain, 0.0)}
+        passed = [self.flows[name] for name in _NET_RAIN if name in self.flows]
+        supply = sum(passed[1:], passed[0]) / ground_area if passed else inflows["rain"]
+        if "irrigation" not in weather:
+            return supply, inflows
+        watered = at_least(weather.irrigation, 0.0)
+        return supply + watered, inflows | {"irrigation": watered}
 
 
 class Interception(Part):
@@ -85,6 +91,7 @@ class Interception(Part):
 
     Attributes:
         wet_evaporation: the law for E.
+        snow: adds a third store, on the ground, or is `None` if all precipitation is rain.
 
     Example:
         >>> model = jt.StorageModel(interception=jt.Interception(foliage_capacity=1.2))
@@ -114,6 +121,7 @@ class Interception(Part):
         3.9, unit="1", bounds=(1.0, 8.0), doc="steepness of the drip, β"
     )
     wet_evaporation: Callable[[Weather], Scalar] = eqx.field(default_factory=WetEvaporation)
+    snow: Snow | None = added_field(default=None, formerly=None)
 
     def check(self) -> None:
         require(
@@ -122,40 +130,64 @@ class Interception(Part):
         )
 
     def __call__(
-        self, stores: Float[Array, " 2"], weather: Weather, ground_area: ArrayLike
+        self, stores: Array, weather: Weather, ground_area: ArrayLike, density: Scalar | None = None
     ) -> Wetting:
-        capacity = ground_area * jnp.stack([self.foliage_capacity, self.trunk_capacity])
-        caught = jnp.stack([1 - self.free_throughfall - self.trunk_share, self.trunk_share])
-        exposed = jnp.stack([1.0, self.trunk_share / (1 - self.trunk_share)])
+        """`density` is the area of leaves and wood, over that to which the parameters refer."""
+        foliage, gaps, trunks = self.foliage_capacity, self.free_throughfall, self.trunk_share
+        exposed = jnp.stack([1.0, trunks / (1 - trunks)])
+        if density is not None:
+            foliage, gaps = density * foliage, safe_power(gaps, density)
+            cover = (1 - gaps) / (1 - self.free_throughfall)
+            trunks, exposed = cover * trunks, cover * exposed
+        capacity = ground_area * jnp.stack([foliage, self.trunk_capacity])
+        caught = jnp.stack([1 - gaps - trunks, trunks])
         leak = self.drainage_rate * capacity * jnp.exp(-self.drainage_shape)
 
-        rain = ground_area * at_least(weather.rain, 0.0)
-        fullness = stores * (1 / capacity)
+        rain = falling = ground_area * at_least(weather.rain, 0.0)
+        if self.snow is not None:
+            rain = falling * (1 - self.snow.frozen_share(weather.air_temperature))
+        fullness = stores[:2] * (1 / capacity)
         wet = at_most(fullness, 1.0)
         evaporation = (ground_area * exposed) * self.wet_evaporation(weather) * wet
         drip = leak * expm1(self.drainage_shape * fullness)
+        rates = caught * rain - evaporation - drip
         flows = {
-            "rain": rain,
-            "throughfall": self.free_throughfall * rain + drip[0],
+            "rain": falling,
+            "throughfall": gaps * rain + drip[0],
             "stemflow": drip[1],
             "interception": evaporation[0] + evaporation[1],
         }
-        return Wetting(caught * rain - evaporation - drip, flows, 1 - wet[0])
+        if self.snow is not None:
+            melt = ground_area * self.snow.melt(stores[2] / ground_area, weather.air_temperature)
+            rates, flows["snowmelt"] = jnp.append(rates, falling - rain - melt), melt
+        return Wetting(rates, flows, 1 - wet[0])
 
-    def observe(self, stores: Float[Array, " 2"], ground_area: ArrayLike) -> dict[str, Scalar]:
-        foliage, trunk = stores[:2] / ground_area
-        wet_share = at_most(foliage / self.foliage_capacity, 1.0)
-        return {"foliage_water": foliage, "trunk_water": trunk, "wet_share": wet_share}
+    def observe(
+        self, stores: Array, ground_area: ArrayLike, density: Scalar | None = None
+    ) -> dict[str, Scalar]:
+        names = ("foliage_water", "trunk_water", "snow_water")[: store_count(self)]
+        found = {name: stores[i] / ground_area for i, name in enumerate(names)}
+        capacity = self.foliage_capacity * (1.0 if density is None else density)
+        return found | {"wet_share": at_most(found["foliage_water"] / capacity, 1.0)}
 
 
 def wetting(
-    interception: Interception | None, stores: Array, weather: Weather, ground_area: ArrayLike
+    interception: Interception | None,
+    stores: Array,
+    weather: Weather,
+    ground_area: ArrayLike,
+    density: Scalar | None = None,
 ) -> Wetting:
     """What rain does to a model that may have no `Interception`. Its `stores` come first."""
     if interception is None:
         return Wetting(stores[:0], {}, 1.0)
-    return interception(stores[:2], weather, ground_area)
+    more = () if density is None else (density,)
+    return interception(stores[: store_count(interception)], weather, ground_area, *more)
+
+
+def store_count(interception: Interception | None) -> int:
+    return 0 if interception is None else 2 + (interception.snow is not None)
 
 
 def dry_stores(interception: Interception | None) -> Array:
-    return jnp.zeros(0 if interception is None else 2)
+    return jnp.zeros(store_count(interception))

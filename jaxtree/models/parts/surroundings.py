@@ -1,4 +1,4 @@
-"""What lies around a plant in a `State.surface`: rain on its crown, then the soil's stores."""
+"""What lies around a plant in a `State.surface`: rain on its crown, snow, then the soil's stores."""
 
 from typing import NamedTuple
 
@@ -8,8 +8,14 @@ from jaxtyping import Array, ArrayLike, Scalar
 from jaxtree.models.parts import ground
 from jaxtree.models.parts.grid import Cells
 from jaxtree.models.parts.ground import Collar, Ground, Stores
-from jaxtree.models.parts.interception import ERROR_SCALE, OUTFLOWS, Interception, Wetting, wetting
-from jaxtree.physics.numerics import at_least
+from jaxtree.models.parts.interception import (
+    ERROR_SCALE,
+    OUTFLOWS,
+    Interception,
+    Wetting,
+    store_count,
+    wetting,
+)
 from jaxtree.physics.weather import Weather
 
 
@@ -17,12 +23,17 @@ class Surroundings(NamedTuple):
     """A plant's soil and its wet crown, over an `area` in m². Water is in kg.
 
     The solver lets these stores depend on every level of the plant, so any soil will do.
+
+    Attributes:
+        root_depth: one for a plant, or one for each cohort.
+        density: as for `Interception`, if that is to follow the leaves.
     """
 
     soil: Ground
     interception: Interception | None
     area: Scalar
-    root_depth: Scalar
+    root_depth: Array
+    density: Scalar | None = None
 
     def initial(self) -> Array:
         return self._joined(0.0, self.soil.initial_stores())
@@ -47,7 +58,7 @@ class Surroundings(NamedTuple):
         return Collar.of(self.soil, self.soil_water(surface), weather, self.root_depth)
 
     def wetting(self, surface: Array, weather: Weather) -> Wetting:
-        return wetting(self.interception, surface, weather, self.area)
+        return wetting(self.interception, surface, weather, self.area, self.density)
 
     def rates(
         self, surface: Array, weather: Weather, uptake: Cells, sunlit: ArrayLike
@@ -56,18 +67,19 @@ class Surroundings(NamedTuple):
         rain, water = self.wetting(surface, weather), self.soil_water(surface)
         if not water.size:
             return rain.rates, rain.flows
-        supply = rain.net_rain(weather, self.area)
+        supply, inflows = rain.to_soil(weather, self.area)
         rates, flows = self.soil.balance(water, weather, supply, uptake * (1 / self.area), sunlit)
-        flows = {"rain": at_least(weather.rain, 0.0), **flows}
-        in_kg = {name: self.area * flow for name, flow in flows.items()}
+        in_kg = {name: self.area * flow for name, flow in (inflows | flows).items()}
         return jnp.concatenate([rain.rates, self.area * rates]), in_kg | rain.flows
 
     def observe(self, surface: Array) -> dict[str, Array]:
-        return {} if self.interception is None else self.interception.observe(surface, self.area)
+        if self.interception is None:
+            return {}
+        return self.interception.observe(surface, self.area, self.density)
 
     @property
     def _canopy(self) -> int:
-        return 0 if self.interception is None else 2
+        return store_count(self.interception)
 
     def _joined(self, canopy: float, soil: Stores) -> Array:
         return self.area * jnp.concatenate([jnp.full(self._canopy, canopy), soil])

@@ -22,6 +22,7 @@ _QUANTITIES = {
     "psi_midday": "Midday potential",
     "psi_leaf": "Leaf potential",
     "psi_stem": "Stem potential",
+    "stand_transpiration": "Transpiration",
 }
 
 
@@ -52,7 +53,7 @@ def plot_fit(fitted: SeasonFit, trees: Trees = None) -> Figure:
     Example:
         >>> figure = jt.plot_fit(fitted, "north")
     """
-    ids, scores = selection.chosen(fitted, trees), fitted.scores.set_index("tree")
+    ids, scores = selection.with_series(fitted, trees), fitted.scores.set_index("tree")
     records = [
         _Record(tree, "sap_flow", "kg h-1", selection.sap_flow(fitted, tree), scores.loc[[tree]])
         for tree in ids
@@ -111,7 +112,7 @@ def plot_daily_course(fitted: SeasonFit, trees: Trees = None) -> Figure:
     Example:
         >>> figure = jt.plot_daily_course(fitted, "north")
     """
-    ids, names = selection.chosen(fitted, trees), selection.short_names(fitted)
+    ids, names = selection.with_series(fitted, trees), selection.short_names(fitted)
     figure, panels = figures.small_multiples(len(ids), 4, 3.0 if len(ids) < 3 else 1.8)
     key = {}
     for panel, tree in zip(panels, ids, strict=True):

@@ -35,6 +35,20 @@ def chosen(fitted: SeasonFit, trees: Trees) -> list[str]:
     return ids
 
 
+def with_series(fitted: SeasonFit, trees: Trees) -> list[str]:
+    """`chosen`, less a stand's own entry and its species without a probe."""
+    ids = chosen(fitted, trees)
+    if not (found := [tree for tree in ids if tree in {*fitted.series["tree"].unique()}]):
+        raise InputError(f"{ids[0]} has no sap flow. Draw its other sensors with plot_sensors.")
+    return found
+
+
+def probed(fitted: SeasonFit) -> list[str]:
+    """The trees that have sap flow at every step."""
+    seen = fitted.series["observed_kg_h"].notna()
+    return [*fitted.series["tree"].unique()] if seen.any() else []
+
+
 def short_names(fitted: SeasonFit) -> dict[str, str]:
     """Each tree's id, shortened to fit a small panel unless two would then look alike."""
     ids = list(fitted.fits)

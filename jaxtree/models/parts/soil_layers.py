@@ -1,0 +1,123 @@
+"""The root zone as a few stores, one above another."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import ArrayLike, Scalar
+
+from jaxtree.declare import Real, as_numbers, parameter, require, share
+from jaxtree.errors import InputError
+from jaxtree.models.parts.bucket import Bucket
+from jaxtree.models.parts.grid import Cells, Faces
+from jaxtree.models.parts.ground import AtRoots, SoilBalance, Stores
+from jaxtree.physics.arrays import array_module
+from jaxtree.physics.numerics import at_least, kept, share_left
+from jaxtree.physics.pedotransfer import FIELD_CAPACITY, WILTING_POINT, water_contents
+from jaxtree.physics.weather import Weather
+
+_DRAINING = 8.0  # hours in which water above field capacity passes e-fold to the next layer
+_CONTACT_SHAPE = 2.5  # Campbell's conductivity falls with the power 2 + 3/b of the potential
+
+
+class SoilLayers(Bucket):
+    """Layers that each dry like a `Bucket`, and pass on what they hold above field capacity.
+
+    So a shower wets the top one first. The floor evaporates from that, and groundwater rises into
+    the lowest. Roots lose contact with a layer as it dries, and follow the wetter ones. Arrays
+    count from the bottom up. `SoilLayers.of` makes one from a profile.
+
+    Example:
+        >>> soil = jt.SoilLayers.of([0.2, 0.8], sand=0.4, clay=0.2, stones=[0.1, 0.5])
+        >>> round(float(soil.available_water))
+        83
+    """
+
+    cited: ClassVar = "Saxton and Rawls 2006"
+    wet: ClassVar = FIELD_CAPACITY
+
+    curvature: Real = parameter(
+        5.5, unit="1", bounds=(1.0, 14.0), doc="how late and suddenly the potential falls, b"
+    )
+    thickness: Real = parameter(
+        (0.77, 0.42, 0.21), unit="m", bounds=(0.01, 20.0), doc="of each layer"
+    )
+    field_capacity: Real = share(0.28, "water content at −33 kPa, stones included", (0.005, 0.6))
+    contact_potential: Real = parameter(
+        -1.5,
+        unit="MPa",
+        bounds=(-6.0, -0.1),
+        doc="potential of a layer that halves the conductance of the roots in it",
+        fitted_to="psi_leaf",
+        spread=0.5,
+    )
+
+    @classmethod
+    def of(
+        cls, thickness: Sequence[float], sand: Any, clay: Any, stones: Any = 0.0, **more: Any
+    ) -> Self:
+        """From the top down: each layer's thickness in m, and its shares of sand, clay and stones.
+
+        One share serves for all layers. `more` sets other parameters.
+        """
+        given = [as_numbers(x) for x in (thickness, sand, clay, stones)]
+        xp = array_module(*given)
+        try:
+            thickness, sand, clay, stones = (x[::-1] for x in xp.broadcast_arrays(*given))
+        except (ValueError, IndexError):
+            raise InputError("Give a list of thicknesses, and one share or one for each.") from None
+        require(
+            (sand >= 0) & (clay >= 0) & (sand + clay <= 1) & (stones >= 0) & (stones < 1),
+            "sand, clay and stones are shares from 0 to 1, and sand and clay add up to 1 at most.",
+        )
+        return cls.holding(thickness, *water_contents(sand, clay, stones), **more)
+
+    @classmethod
+    def holding(cls, thickness: Any, field_capacity: Any, wilting_point: Any, **more: Any) -> Self:
+        """From the bottom up, with water contents in m³ m⁻³."""
+        ratio = array_module(field_capacity, wilting_point).log(field_capacity / wilting_point)
+        derived = {
+            "available_water": 1000 * (thickness * (field_capacity - wilting_point)).sum(),
+            "curvature": math.log(WILTING_POINT / FIELD_CAPACITY) / ratio,
+        }
+        return cls(thickness=thickness, field_capacity=field_capacity, **derived | more)
+
+    def check(self) -> None:
+        shapes = {self.curvature.shape, self.field_capacity.shape} - {(), self.thickness.shape}
+        require(
+            self.thickness.ndim == 1 and not shapes,
+            "Give SoilLayers a thickness for each layer, and one curvature and field_capacity for "
+            "all or for each.",
+        )
+
+    def capacities(self) -> Cells:
+        """Each layer's part of the `available_water`, in mm."""
+        held = self.thickness * self.field_capacity * (1 - self.wilted)
+        return self.available_water / held.sum() * held
+
+    def total_water(self, water: Stores) -> Scalar:
+        """All that it holds in mm, even that which no root can take."""
+        return jnp.sum(water + self.capacities() / (1 - self.wilted))
+
+    def moisture(self, water: Stores) -> Cells:
+        """In m³ m⁻³."""
+        return self.field_capacity * self.wetness(water)
+
+    def faces(self) -> Faces:
+        return jnp.cumsum(jnp.append(0.0, self.thickness)) - self.thickness.sum()
+
+    def at_roots(self, water: Stores, weather: Weather) -> AtRoots:
+        potential = kept(self.potential(water))
+        return AtRoots(potential, share_left(potential, self.contact_potential, _CONTACT_SHAPE))
+
+    def balance(
+        self, water: Stores, weather: Weather, supply: Scalar, uptake: Cells, sunlit: ArrayLike
+    ) -> SoilBalance:
+        deficit, down = self.deficit(water), at_least(water, 0.0) * (1 / _DRAINING)
+        rising, lost = self.rising(deficit[0]), self.evaporating(deficit[-1], weather, sunlit)
+        from_above = jnp.append(down[1:], supply - lost)
+        rates = from_above - down - uptake + rising * np.eye(len(water), dtype=water.dtype)[0]
+        flows = {"soil_supply": rising, "soil_evaporation": lost, "drainage": down[0]}
+        return SoilBalance(rates, flows)
