@@ -24,8 +24,8 @@ def trees_of(folder: str) -> list[jt.SiteInputs]:
     """A site's trees, through the fortnight in which most sap flowed."""
     whole = jt.read_season(folder)
     flow = pd.DataFrame({s.column: s.values for s in whole.sensors if s.kind == "sap_flow"})
-    end = flow.sum(axis=1).rolling(14 * 24).sum().idxmax()
-    season = jt.read_season(folder, start=end - pd.Timedelta(days=14), end=end)
+    end = flow.sum(axis=1).rolling(14 * 24, min_periods=1).sum().idxmax()
+    season = jt.read_season(folder, start=max(end - pd.Timedelta(days=14), whole.start), end=end)
     trees = (jt.site_inputs(season, tree) for tree in season.trees)
     return [x for x in trees if "sap_flow" in x.readings and x.readings["sap_flow"].used.sum() > 99]
 

@@ -28,6 +28,8 @@ from jaxtree.inference.search import search_groups
 from jaxtree.inference.space import CLOCK_OFFSET, Free, Space, Ties, as_names
 from jaxtree.inference.uncertainty import Estimate, Intervals, Prediction
 from jaxtree.models.base import Model
+from jaxtree.solve.rosenbrock import Rosenbrock
+from jaxtree.solve.run import Settings
 from jaxtree.solve.simulate import TOLERANCE
 from jaxtree.solve.status import Status
 from jaxtree.solve.timeline import positive
@@ -143,6 +145,7 @@ def fit(  # type: ignore[misc]
     prior_spread: Spreads | Sequence[Spreads] | None = None,
     tolerance: float = TOLERANCE,
     max_step: float = 1.0,
+    solver: Rosenbrock | None = None,
     precision: float = 0.01,
     max_iterations: int = 60,
     seed: int = 0,
@@ -174,7 +177,7 @@ def fit(  # type: ignore[misc]
         prior_width: the prior's standard deviation. At 1.5 it is nearly flat over the bounds.
         prior_spread: for some parameters, the prior's standard deviation of the logarithm, or in
             the parameter's unit if its bounds touch zero. One mapping, or one for each model.
-        tolerance, max_step: the solver's; see `simulate`.
+        tolerance, max_step, solver: as for `simulate`. Only a `Rosenbrock` will do.
         precision: stop when the log posterior has less than this left to gain.
         max_iterations: for each of the searches.
         seed: for the starting points after the first.
@@ -205,7 +208,9 @@ def fit(  # type: ignore[misc]
         positive(name, value)
     require_seed(seed)
     space = Space.of(models, free, bool(np.ndim(clock_offset) or clock_offset), ties)
-    predictor = Predictor(space, models, forcing, sensors, tolerance, max_step)
+    if not isinstance(solver := solver or Rosenbrock(), Rosenbrock):
+        raise InputError("A fit's solver is a jaxtree.Rosenbrock.")
+    predictor = Predictor(space, models, forcing, sensors, Settings(solver, tolerance, max_step))
     readings = _readings(predictor, sensors, _THRESHOLDS[loss], spin_up)
     offsets = np.broadcast_to(clock_offset if np.ndim(clock_offset) else 0.0, len(models))
     groups = _groups(predictor, readings, offsets, shared, prior_width, prior_spread)

@@ -26,7 +26,7 @@ from jaxtree.solve.simulate import caution_of_drivers
 from jaxtree.solve.timeline import first_hour
 
 _CLOCK_REACH = 4.0  # hours beyond the last reading that a clock offset may need
-_MOST_AT_ONCE, _WIDTH = 32, 8  # coordinates in one run; beyond the first, the second
+_MOST_AT_ONCE = 36  # derivatives in one run
 
 
 class Sensitivity(NamedTuple):
@@ -58,8 +58,7 @@ class Predictor:
         models: Sequence[Model],
         forcing: Forcing,
         observations: Sequence[Observed],
-        tolerance: float,
-        max_step: float = 1.0,
+        settings: Settings,
     ):
         start = min(first_hour(forcing), *(sensor.hours[0] for sensor in observations))
         grid = np.unique(np.concatenate([[start], *(sensor.hours for sensor in observations)]))
@@ -73,10 +72,8 @@ class Predictor:
         for members in alike(models):
             model = models[members[0]]
             flows = all(map(_is_flow, observations)) and is_built_in(model)
-            settings = Settings(
-                tolerance=tolerance, max_step=max_step, lean=True, totals_only=flows
-            )
-            timed = settings.scheduled(model, forcing, Clock(self.grid), self.room)
+            lean = dataclasses.replace(settings, lean=True, totals_only=flows)
+            timed = lean.scheduled(model, forcing, Clock(self.grid), self.room)
             self.stacks.append(_Stack(members, stack([models[i] for i in members]), *timed))
 
     def stop(self, hour: float) -> float:
@@ -119,11 +116,9 @@ class Predictor:
 
 
 def _directions(free: int) -> Float[np.ndarray, "parts width free"]:
-    """The coordinates' axes, in parts whose derivatives fit a core's cache and can run side by side."""
-    if free <= _MOST_AT_ONCE:
-        return np.eye(free)[None]
-    parts = -(-free // _WIDTH)
-    return np.eye(parts * _WIDTH, free).reshape(parts, _WIDTH, free)
+    """The coordinates' axes, in equal parts that need little memory and can run side by side."""
+    parts = -(-free // _MOST_AT_ONCE)
+    return np.eye(parts * -(-free // parts), free).reshape(parts, -1, free)
 
 
 def _joined(runs: Sensitivity, first: int, parts: int, free: int) -> Sensitivity:

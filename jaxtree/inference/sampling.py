@@ -96,7 +96,9 @@ def _density(setup: Setup) -> None:
     root = np.linalg.cholesky(setup.posterior.covariance[:size, :size])
     z = setup.posterior.mean[:size] + root @ numpyro.sample("whitened", flat)
     numpyro.factor("prior", -prior_cost(z, *setup.prior))
-    for name, value in predictor.space.by_name(predictor.space.at(z), setup.posterior.model).items():
+    for name, value in predictor.space.by_name(
+        predictor.space.at(z), setup.posterior.model
+    ).items():
         numpyro.deterministic(name, value)
     pairs = zip(setup.sensors, predictor(setup.member, z, setup.problem.until), strict=True)
     for number, (readings, predicted) in enumerate(x for x in pairs if x[0].used.any()):

@@ -138,7 +138,9 @@ class SiteTree(OneStore):
         return State(self._column(self._capacitance), self._around().error_scale())
 
     def driest(self) -> State:
-        return State(self._column(-self._capacitance * self.reserve), self._around().driest())
+        """A wet crown may overshoot as it dries, within the tolerance. That spares many steps."""
+        surface = self._around().driest().at[:2].set(-jnp.inf)
+        return State(self._column(-self._capacitance * self.reserve), surface)
 
     def _hydraulics(self, state: State, weather: Weather) -> Hydraulics:
         """Of the tree, or of one tree of each cohort."""

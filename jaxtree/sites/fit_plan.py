@@ -21,6 +21,7 @@ from jaxtree.inference.space import CLOCK_OFFSET, GAIN, Bounds, Free, as_names
 from jaxtree.sites.channels import UNITS, Channel, channels, probe_faults, why_unused
 from jaxtree.sites.inputs import inputs_of
 from jaxtree.sites.probes import Jumps, ProbedFit, levels
+from jaxtree.solve.rosenbrock import Rosenbrock
 from jaxtree.sites.site_data import SiteData, chosen_trees, main_flow
 
 _PRECISION = 0.05
@@ -49,7 +50,8 @@ class FitPlan:
         self._prepare(trees, free, options["spin_up"])
         self.free = self._free(free, options.get("shared", ()))
         clock = options["clock_offset"] and self.step is not None
-        self.options = {"precision": _PRECISION, **options, "clock_offset": clock}
+        solver = Rosenbrock("ros3" if data.recipe.has_column else "ros34pw2")
+        self.options = {"precision": _PRECISION, "solver": solver, **options, "clock_offset": clock}
 
     def _prepare(self, trees: Sequence[str] | None, free: Free, spin_up: float) -> None:
         self.ids, self.skipped = _usable_trees(self.data, trees, spin_up)

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any, ClassVar, Literal, get_args
+from typing import Any, ClassVar, Literal, NamedTuple, get_args
 
 import diffrax
 import equinox as eqx
@@ -16,8 +16,10 @@ from jaxtyping import Array, Scalar
 from jaxtree import _xla
 from jaxtree.errors import InputError, unknown
 from jaxtree.models.base import State, water
-from jaxtree.solve.jacobian import Field, Linearisation, combine, is_local
+from jaxtree.solve.jacobian import Field, Linearisation, Solver, combine, is_local
 from jaxtree.solve.linalg import banded
+
+Stores = tuple[Array, Array]  # a column and a surface
 
 NOT_LOCAL = (
     "The model couples distant cells: a store depends on more than its own level and the two "
@@ -39,6 +41,24 @@ class Tableau:
     drift: tuple[float, ...]
     solution: tuple[float, ...]
     error: tuple[float, ...]
+    any_jacobian: bool = False  # it keeps its order with any matrix in place of J: a W-method
+
+    @classmethod
+    def w_method(cls, alpha: Any, gamma: Any, solution: Any, embedded: Any) -> "Tableau":
+        """From the rows of the two lower triangles, and the weights, as they are published."""
+        alpha, gamma = (
+            np.array([[*x, *[0] * (len(t) - len(x))] for x in t]) for t in (alpha, gamma)
+        )
+        inverse = np.linalg.inv(gamma)
+        a, c = (
+            tuple(tuple(x[i, :i].tolist()) for i in range(len(x)))
+            for x in (alpha @ inverse, -inverse)
+        )
+        weights = np.array([solution, np.subtract(solution, embedded)]) @ inverse
+        rows = (
+            tuple(x.round(15).tolist()) for x in (alpha.sum(axis=1), gamma.sum(axis=1), *weights)
+        )
+        return cls(a, c, *rows, any_jacobian=True)  # type: ignore[misc]
 
     @property
     def gamma(self) -> float:
@@ -75,6 +95,17 @@ TABLEAUS = {
         solution=(2.0, 0.0, 1.0, 1.0),
         error=(0.0, 0.0, 0.0, 1.0),
     ),
+    "ros34pw2": Tableau.w_method(
+        alpha=((), (2 * _ROOT,), (0.84457060015369423, -0.11299064236484185), (0.0, 0.0, 1.0)),
+        gamma=(
+            (_ROOT,),
+            (-2 * _ROOT, _ROOT),
+            (-0.90338057013044082, 0.054180672388095326, _ROOT),
+            (0.24212380706095346, -1.2232505839045147, 0.54526025533510214, _ROOT),
+        ),
+        solution=(0.24212380706095346, -1.2232505839045147, 1.5452602553351020, _ROOT),
+        embedded=(0.37810903145369372, -0.096042292212423178, 0.5, _ROOT / 2),
+    ),
 }
 
 
@@ -95,6 +126,10 @@ class Rosenbrock(diffrax.AbstractAdaptiveSolver):
     Attributes:
         tableau: `"ros3"` evaluates the model twice a step. `"rodas3"` does so three times and is
             stiffly accurate. Both are from Sandu et al. (1997), Atmos. Environ. 31:3459.
+            `"ros34pw2"` (Rang and Angermann 2005, BIT 45:761) does so four times, and keeps its
+            order whatever stands for the Jacobian. So derivatives need not pass through that, and
+            cost far less in a model with many stores. They then match the run's own numbers to
+            the tolerance, and not to rounding.
         elimination: `"thomas"` or `"cyclic"`. By default, the one that suits the platform.
 
     Example:
@@ -106,7 +141,7 @@ class Rosenbrock(diffrax.AbstractAdaptiveSolver):
         diffrax.ThirdOrderHermitePolynomialInterpolation
     )
 
-    tableau: Literal["ros3", "rodas3"] = eqx.field(static=True, default="ros3")
+    tableau: Literal["ros3", "rodas3", "ros34pw2"] = eqx.field(static=True, default="ros3")
     elimination: banded.Method | None = eqx.field(static=True, default=None)
 
     def __check_init__(self) -> None:
@@ -161,49 +196,107 @@ class Rosenbrock(diffrax.AbstractAdaptiveSolver):
         return y1, error, dense, None, diffrax.RESULTS.successful
 
     def advance(
-        self, field: Field, t: Scalar, h: Scalar, y: State, platform: str
+        self, field: Field, t: Scalar, h: Scalar, y: State, platform: str, held: Field | None = None
     ) -> tuple[State, State]:
-        """The state after a step of length `h`, which may be zero, and its estimated error."""
-        tableau = TABLEAUS[self.tableau]
-        gamma = tableau.gamma
+        """The state after a step of length `h`, which may be zero, and its estimated error.
+
+        `held` is the same field, without derivatives by its parameters.
+        """
+        tableau, point = TABLEAUS[self.tableau], (field, t, y)
+        if tableau.any_jacobian:
+            point = (held or field, *lax.stop_gradient((t, y)))
         # With one level, XLA would write a whole law out again in each sum that it enters.
         keep = functools.partial(jax.tree.map, _xla.kept if y.column.shape[1] == 1 else lambda x: x)
-        linear = Linearisation(field, t, y, keep)
-        solve = linear.factorise(h * gamma, self.elimination or banded_method(platform))
-
-        rates = [linear.rates]
-        stages: list[tuple[Array, Array]] = []
-        for i, (a, c) in enumerate(zip(tableau.a, tableau.c, strict=True)):
-            if i and tableau.repeats(i):
-                rates.append(rates[-1])
-            elif i:
-                column, surface = combine([1.0, *a], [_stores(y), *stages])
-                rates.append(keep(field(t + tableau.nodes[i] * h, water(column, surface, y.flows))))
-            weights = [h * gamma, *(gamma * value for value in c)]
-            parts = [_stores(rates[i]), *stages]
-            if tableau.drift[i]:
-                weights.append(h * h * gamma * tableau.drift[i])
-                parts.append(_stores(linear.drift))
-            stages.append(keep(solve(*combine(weights, parts))))
+        linear = Linearisation(*point, keep)
+        solve = linear.factorise(h * tableau.gamma, self.elimination or banded_method(platform))
+        stages = _stages_in_a_loop if tableau.any_jacobian else _stages_in_a_row
+        sums = stages(tableau, field, t, h, y, linear, solve)
 
         # The flows take the same scheme as the stores. That is why the balance closes.
-        quadrature = tableau.quadrature
-        drift = h * float(np.dot(quadrature, tableau.drift))
-        mean_flows = combine(
-            [*quadrature, drift, 1.0],
-            [
-                *(rate.flows for rate in rates),
-                linear.drift.flows,
-                linear.flow_change(*combine(quadrature, stages)),
-            ],
-        )
-        stores = combine([1.0, *tableau.solution], [_stores(y), *stages])
+        drift = h * float(np.dot(tableau.quadrature, tableau.drift))
+        parts = sums.flows, linear.drift.flows, linear.flow_change(*sums.quadrature)
+        mean_flows = combine([1.0, drift, 1.0], parts)
         no_error = jax.tree.map(jnp.zeros_like, y.flows)
         return (
-            water(*stores, combine([1.0, h], [y.flows, mean_flows])),
-            water(*combine(tableau.error, stages), no_error),
+            water(*sums.solution, combine([1.0, h], [y.flows, mean_flows])),
+            water(*sums.error, no_error),
         )
 
 
-def _stores(state: State) -> tuple[Array, Array]:
+class _Sums(NamedTuple):
+    """Of the stages, by the tableau's three rows of weights; and of their flows, by the last."""
+
+    solution: Stores
+    error: Stores
+    quadrature: Stores
+    flows: dict[str, Array]
+
+
+def _stages_in_a_row(
+    tableau: Tableau,
+    field: Field,
+    t: Scalar,
+    h: Scalar,
+    y: State,
+    linear: Linearisation,
+    solve: Solver,
+) -> _Sums:
+    gamma, keep, rates = tableau.gamma, linear.keep, [linear.rates]
+    stages: list[Stores] = []
+    for i, (a, c) in enumerate(zip(tableau.a, tableau.c, strict=True)):
+        if i and tableau.repeats(i):
+            rates.append(rates[-1])
+        elif i:
+            column, surface = combine([1.0, *a], [_stores(y), *stages])
+            rates.append(keep(field(t + tableau.nodes[i] * h, water(column, surface, y.flows))))
+        weights = [h * gamma, *(gamma * value for value in c)]
+        parts = [_stores(rates[i]), *stages]
+        if tableau.drift[i]:
+            weights.append(h * h * gamma * tableau.drift[i])
+            parts.append(_stores(linear.drift))
+        stages.append(keep(solve(*combine(weights, parts))))
+    return _Sums(
+        combine([1.0, *tableau.solution], [_stores(y), *stages]),
+        combine(tableau.error, stages),
+        combine(tableau.quadrature, stages),
+        combine(tableau.quadrature, [rate.flows for rate in rates]),
+    )
+
+
+def _stages_in_a_loop(
+    tableau: Tableau,
+    field: Field,
+    t: Scalar,
+    h: Scalar,
+    y: State,
+    linear: Linearisation,
+    solve: Solver,
+) -> _Sums:
+    """The model is then compiled once for all stages. The earlier ones are kept latest first."""
+    gamma, count = tableau.gamma, len(tableau.nodes) - 1
+    a, c = (
+        [[*row[::-1], *[0.0] * (count - len(row))] for row in x] for x in (tableau.a, tableau.c)
+    )
+    lists = a, c, tableau.nodes, tableau.drift, tableau.solution, tableau.error, tableau.quadrature
+
+    def stage(carry: tuple[list[Stores], _Sums], row: list[Array]) -> tuple[Any, None]:
+        (earlier, sums), (a, c, node, drift, solution, error, quadrature) = carry, row
+        rates = field(t + node * h, water(*combine([1.0, *a], [_stores(y), *earlier]), y.flows))
+        weights = [h * gamma, h * h * gamma * drift, *(gamma * c)]
+        new = solve(*combine(weights, [_stores(rates), _stores(linear.drift), *earlier]))
+        terms = zip(
+            sums,
+            (solution, error, quadrature, quadrature),
+            (new, new, new, rates.flows),
+            strict=True,
+        )
+        sums = _Sums(*(combine([1.0, weight], [total, term]) for total, weight, term in terms))
+        return ([new, *earlier[:-1]], sums), None
+
+    none, no_flows = jax.tree.map(jnp.zeros_like, (_stores(y), linear.rates.flows))
+    first = [none] * count, _Sums(_stores(y), none, none, no_flows)
+    return lax.scan(stage, first, [np.array(x, y.column.dtype) for x in lists])[0][1]
+
+
+def _stores(state: State) -> Stores:
     return state.column, state.surface

@@ -5,6 +5,7 @@ a parameter almost never moves a step, and the gradient of a run is that of the 
 """
 
 import dataclasses
+import functools
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -99,11 +100,12 @@ class Stepper:
     ) -> tuple[State, State]:
         """The state after one step, with the flows that `state` has, and its estimated error."""
 
-        def field(elapsed: Scalar, state: State) -> State:
-            rates = self.body(constants, pieces, elapsed, with_flows(state, ()))
-            return with_flows(rates, state.flows)
+        def rates(given: Any, elapsed: Scalar, state: State) -> State:
+            return with_flows(self.body(*given, elapsed, with_flows(state, ())), state.flows)
 
-        return self.solver.advance(field, elapsed, size, state, self.context.platform)
+        given = constants, pieces
+        field, held = (functools.partial(rates, x) for x in (given, lax.stop_gradient(given)))
+        return self.solver.advance(field, elapsed, size, state, self.context.platform, held)
 
 
 def with_flows(state: State, names: Iterable[str]) -> State:

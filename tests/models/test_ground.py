@@ -38,7 +38,7 @@ def test_a_plant_takes_no_more_than_its_soil_holds_and_water_is_conserved(plant,
     daily = result.mean("transpiration") * 24 / jt.get_parameter(model, "ground_area")
     assert np.abs(result["balance_error"]).max() < 1e-9
     if soil == "measured":
-        assert daily[-1] == pytest.approx(daily[2], rel=0.01)
+        assert float(daily[-1]) == pytest.approx(float(daily[2]), rel=0.01)
     else:
         # 30 cm of loam hold 129 mm when saturated, and the bucket 59 down to dryness.
         assert daily.sum() < {"bucket": 59, "column": 129}[soil] + 6
@@ -57,7 +57,7 @@ def test_a_stem_in_a_layered_soil_agrees_with_a_dense_solver_and_with_finite_dif
     np.testing.assert_allclose(ours, dense, rtol=1e-4)
     down, up = (uptake(0.2 + h, tolerance=1e-6).sum() for h in (-1e-3, 1e-3))
     slope = jax.grad(lambda depth: uptake(depth, tolerance=1e-6).sum())(0.2)
-    assert slope == pytest.approx((up - down) / 2e-3, rel=0.01)
+    assert float(slope) == pytest.approx(float(up - down) / 2e-3, rel=0.01)
 
 
 def test_a_whole_soil_leaves_no_room_for_a_bucket():

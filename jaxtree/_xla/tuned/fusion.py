@@ -15,6 +15,8 @@ from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import ClosedJaxpr, Jaxpr
 from jaxtyping import Array, Scalar
 
+from jaxtree._xla.tuned.sharing import with_stores
+
 JOINS = ("concatenate", "pad", "stack")
 _FEWEST_ELEMENTS = dict.fromkeys((*JOINS, "jaxtree_kept"), 0) | {"exp": 32, "jaxtree_exp": 32}
 _MAY_BE_THREADED = 512  # elements; XLA's cost model shares out an exponential from twice this
@@ -41,7 +43,7 @@ def isolate(jaxpr: Any) -> Any:
         call = _unfused(equation.primitive, tuple(equation.params.items()), *shapes)
         return equation.replace(primitive=call.primitive, params=call.params)
 
-    return jaxpr.replace(eqns=[isolated(equation) for equation in jaxpr.eqns])
+    return jaxpr.replace(eqns=[isolated(equation) for equation in with_stores(jaxpr).eqns])
 
 
 def _rounds_nothing(equation: Any) -> bool:

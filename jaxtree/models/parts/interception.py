@@ -35,7 +35,7 @@ class WetEvaporation(Part):
         unit="1",
         bounds=(3.0, 300.0),
         doc="air resistance times wind speed",
-        fitted_to="throughfall",
+        fitted_to="throughfall evapotranspiration",
     )
     offset: Real = parameter(0.6, unit="s m-1", bounds=(-3.0, 10.0), doc="air resistance in a gale")
     albedo: Real = share(0.12, "share of shortwave reflected", bounds=(0.05, 0.3))
