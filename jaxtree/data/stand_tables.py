@@ -132,7 +132,7 @@ def _from_trees(
         plot, area = row.values.get("plot"), row.values.get("plot_area", plot_area)
         if area and plots.setdefault(plot, area) != area:
             raise row.refused("its plot has another area above. Give each plot one, and a name.")
-    if plots and (lacking := [x for x in rows if x.values.get("plot", [*plots][0]) not in plots]):
+    if plots and (lacking := [x for x in rows if x.values.get("plot") not in plots]):
         raise lacking[0].refused("its plot has no area. Give one, or --plot-area for each plot.")
     area, cohorts = sum(plots.values()), {}
     for cohort, own in groups.items():

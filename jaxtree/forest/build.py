@@ -20,7 +20,7 @@ from jaxtree.forest.run import require_one
 from jaxtree.forest.stand import joined
 from jaxtree.models.base import Model
 from jaxtree.models.parts.allometry import Size
-from jaxtree.models.parts.interception import Interception
+from jaxtree.models.parts.interception import Interception, WetEvaporation
 from jaxtree.models.parts.snow import Snow
 from jaxtree.models.parts.soil import Soil
 from jaxtree.models.parts.soil_layers import SoilLayers
@@ -171,7 +171,9 @@ def _ingredients(inputs: SiteInputs, size: Size, traits: dict[str, _Trait], xp: 
             "evaporation": named_law("evaporation", design.evaporation, drivers),
             "seasons": seasons if design.seasons else None,
         },
-        interception=Interception(defaults.WET_CROWN, snow=Snow()),
+        interception=Interception(
+            defaults.WET_CROWN, wet_evaporation=WetEvaporation(defaults.WET_DRAG), snow=Snow()
+        ),
         soil=SoilProbe(wet, 1.0, Rhizosphere(), climate["wet_soil_water"], wet),
         bucket=root_zone(inputs, defaults.ROOT_REACH * inputs.traits["root_depth"]),
         column=_column(inputs) if design.soil_column else None,

@@ -13,7 +13,8 @@ STORE_CONDUCTANCE = 30.0  # over the roots', so that the store follows the xylem
 LEAF_CONDUCTANCE = 4.0  # over the roots', which leaves a fifth of the resistance to the leaves
 PREDAWN_LAG = 0.15  # MPa that leaves stay below the soil overnight (Donovan et al. 2001)
 SHRINKAGE = 0.5  # mm MPa-1 for each m of diameter, as at Lötschental
-WET_CROWN = 0.3  # mm of rain that stops transpiration. Skill
+WET_CROWN = 0.7  # mm of rain that wets all the leaves: 0.2 for each unit of a typical index
+WET_DRAG = 50.0  # a wet crown's air resistance times the wind, in air that it has moistened itself
 SENSOR_HEIGHT = 1.3  # m: breast height
 TYPICAL_LEAFINESS = 2000.0  # m² of leaf on one of sapwood, about which the flow's level is learnt
 
@@ -54,8 +55,10 @@ COLUMN_DEPTH, DEEPEST_COLUMN = 1.2, 2.5  # m under a whole tree: by default, and
 # A stand
 LEAF_AREA_SPREAD = 0.4  # of the logarithm of a leaf area index that comes from stems and sizes
 #: Each species has its own of these in a fit, even without a sensor of its flow. Drought
-BY_SPECIES = ("root_conductance", "root_depth", "leaf_suction", "leaf_conductance", "ground_area")
-BY_SPECIES += ("stomata.closure.potential", "stomata.max_conductance", "stomata.max_assimilation")
+BY_SPECIES = (
+    *("root_conductance", "root_depth", "leaf_suction", "leaf_conductance", "ground_area"),
+    *("stomata.closure.potential", "stomata.max_conductance", "stomata.max_assimilation"),
+)
 
 # Sensors
 HUBER = 2.0  # standard deviations beyond which an error counts linearly

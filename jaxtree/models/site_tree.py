@@ -33,7 +33,7 @@ from jaxtree.physics.stomata import Jarvis, Stomata
 from jaxtree.physics.vulnerability import Sigmoid, Vulnerability
 from jaxtree.physics.weather import Weather
 
-_TO_THE_AIR = ("transpiration", "interception", "soil_evaporation")
+_OFF_SURFACES = ("interception", "soil_evaporation")
 _WOOD = 0.5  # m² of bark over one of ground, which catch rain when the leaves are gone
 
 
@@ -41,7 +41,7 @@ class Hydraulics(NamedTuple):
     """A tree at one instant, in MPa and kg h⁻¹.
 
     Attributes:
-        leaves, index: the share that it has of its leaves, and the leaf area index of all trees.
+        leaves, leaf_area_index: the share that it has of its leaves, and that of all the trees.
         opening: its stomatal conductance, unless the weather prescribes its transpiration.
     """
 
@@ -49,7 +49,7 @@ class Hydraulics(NamedTuple):
     storage: Array
     xylem: Array
     leaves: ArrayLike
-    index: Scalar
+    leaf_area_index: Scalar
     opening: Array | None
     uptake: Array
     from_layers: Array
@@ -113,17 +113,21 @@ class SiteTree(OneStore):
 
     def rates(self, state: State, weather: Weather) -> State:
         now = self._hydraulics(state, weather)
-        sunlit = sunlit_share(now.index, self.light_extinction)
+        sunlit = sunlit_share(now.leaf_area_index, self.light_extinction)
         taken = self._summed(now.from_layers)
-        surface, flows = self._around(now.index).rates(state.surface, weather, taken, sunlit)
+        surface, flows = self._around(now.leaf_area_index).rates(
+            state.surface, weather, taken, sunlit
+        )
         flows |= {name: self._summed(getattr(now, name)) for name in ("uptake", "transpiration")}
-        flows["evapotranspiration"] = sum(flows[name] for name in _TO_THE_AIR if name in flows)
+        flows["evapotranspiration"] = sum(
+            (flows[x] for x in _OFF_SURFACES if x in flows), flows["transpiration"]
+        )
         flows |= self._own_flows(now, weather)
         return State(self._column(now.uptake - now.transpiration), surface, flows)
 
     def observe(self, state: State, weather: Weather) -> dict[str, Array]:
         now = self._hydraulics(state, weather)
-        around = self._around(now.index)
+        around = self._around(now.leaf_area_index)
         outputs, water = around.observe(state.surface), around.soil_water(state.surface)
         if self.bucket is not None:
             outputs["soil_deficit"] = -water.sum()

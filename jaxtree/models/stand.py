@@ -22,8 +22,10 @@ COHORT = "cohort_"  # before the name of an output that has a value for each
 #: The fields that all cohorts have in common.
 SHARED = ("soil", "bucket", "interception", "light_extinction", "probe")
 
-_OF_A_COHORT = ("psi_soil", "psi_xylem", "psi_stem", "psi_storage", "psi_leaf", "leaf_share")
-_OF_A_COHORT += ("diameter_change", "conductivity_loss", "stomatal_conductance", "transpiration")
+_OF_A_COHORT = (
+    *("psi_soil", "psi_xylem", "psi_stem", "psi_storage", "psi_leaf", "leaf_share"),
+    *("diameter_change", "conductivity_loss", "stomatal_conductance", "transpiration"),
+)
 
 
 class Stand(SiteTree):
@@ -75,7 +77,7 @@ class Stand(SiteTree):
         fields = {f.name: [getattr(x, f.name) for x in own] for f in dataclasses.fields(SiteTree)}
         found = {n: x[0] if n in SHARED else _stacked(n, x) for n, x in fields.items()}
         found |= {"crown_top": 2 * found["xylem_height"]}
-        return cls(names=map(str, trees), species=species, **found | parts)
+        return cls(names=tuple(map(str, trees)), species=tuple(species), **found | parts)
 
     def check(self) -> None:
         count = len(self.names)
@@ -112,7 +114,7 @@ class Stand(SiteTree):
         own, weights = super()._own_outputs(now, weather), self.leaf_area_indices()
         own = {name: jnp.broadcast_to(x, self._cohorts) for name, x in own.items()}
         means = {name: jnp.sum(x * (weights / weights.sum())) for name, x in own.items()}
-        own["light"] = self._light(now.leaves, now.index)
+        own["light"] = self._light(now.leaves, now.leaf_area_index)
         return means | {COHORT + name: x for name, x in own.items()}
 
     @property
@@ -129,7 +131,7 @@ class Stand(SiteTree):
 
     def _light(self, leaves: ArrayLike, index: Scalar) -> Array:
         tops = jnp.broadcast_to(self.crown_top, self._cohorts)
-        crowns = leaves * self.leaf_area_indices(), tops, self.crown_share * tops
+        crowns = self.leaf_area_indices() * leaves, tops, self.crown_share * tops
         return light_by_crown(*crowns, self.light_extinction)
 
 

@@ -17,7 +17,7 @@ def mean_light(leaf_area_index: ArrayLike, extinction: ArrayLike) -> Array:
     return -expm1(-depth) / depth
 
 
-def light_by_crown(indices: Crowns, tops: Crowns, lengths: Crowns, extinction: ArrayLike) -> Crowns:
+def light_by_crown(indices: Crowns, tops: Crowns, lengths: Crowns, extinction: Array) -> Crowns:
     """The mean on each crown's leaves, which are spread evenly over its length.
 
     Each is shaded by all the leaves above it, at two heights. Together the crowns absorb exactly

@@ -105,7 +105,8 @@ def _draw_stores(panel: Axes, days: pd.DataFrame) -> None:
 
 
 def _draw_years(panel: Axes, years: pd.DataFrame) -> None:
-    key, below = {}, pd.Series(0.0, years.index)
+    key: dict[str, object] = {}
+    below = pd.Series(0.0, years.index)
     for (name, label), colour in zip(LOSSES.items(), (GREEN, *COLOURS[5:3:-1], GREY), strict=True):
         key[label] = panel.bar(years["year"], years[name], 0.7, below, color=colour)
         below = below + years[name]

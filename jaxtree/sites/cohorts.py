@@ -67,7 +67,8 @@ def _with_leaves(season: Season) -> dict[str, Cohort]:
         return cohorts
     if not total:
         warn(
-            f"The inventory does not say how dense the stand is. Its leaf area index is taken to be {LEAF_AREA_INDEX}; give --leaf-area-index."
+            "The inventory does not say how dense the stand is. Its leaf area index is taken "
+            f"to be {LEAF_AREA_INDEX}; give --leaf-area-index."
         )
     if (left := (total or LEAF_AREA_INDEX) - stated) <= 0:
         raise InputError(

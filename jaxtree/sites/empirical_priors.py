@@ -55,7 +55,7 @@ def whole_tree_traits(kind: Species) -> dict[str, Trait]:
 
 
 def unfitted(inputs: SiteInputs) -> Posterior:
-    """What is known of a tree or a stand without sensors. A species' cohorts are in doubt together."""
+    """What is known of a tree or a stand without sensors. A species' cohorts vary together."""
     model, spreads = empirical_prior(inputs)
     idle = {"probe.clock_offset", *(n for n, x in spreads.items() if np.max(x) <= defaults.HELD)}
     for driver in (name for name in ("soil_water", "soil_potential") if not inputs.known[name]):

@@ -103,9 +103,8 @@ class Ensemble:
         factors = {"sap_flow_kg": gain * size, "transpiration_mm": gain}
         tables = found.daily, found.yearly
         daily, yearly = ({n: factors.get(n, 1) * x for n, x in each.items()} for each in tables)
-        return found._replace(
-            flow=(gain * size).astype(np.float32) * found.flow, daily=daily, yearly=yearly
-        )
+        flow = np.multiply(found.flow, gain * size, out=found.flow, casting="same_kind")
+        return found._replace(flow=flow, daily=daily, yearly=yearly)
 
     def of_variants(self, models: Sequence[Model]) -> Runs:
         """Models that differ only in their parameters' values."""
@@ -124,7 +123,7 @@ class Ensemble:
         steps = len(found.flow), -1, self.data.rows_per_step, *found.flow.shape[2:]
         flow = found.flow[:, : rows - 1].reshape(steps)
         return Runs(
-            flow.mean(axis=2),
+            flow.mean(axis=2) if self.data.rows_per_step > 1 else flow[:, :, 0],
             *self._unpadded(found.daily, found.yearly),
             Ledger(self.hours, lost[:rows], gained[:rows], jax.tree.map(float, ends)),
             found.balance and self._unpadded(*found.balance),

@@ -21,8 +21,8 @@ from jaxtree.inference.space import CLOCK_OFFSET, GAIN, Bounds, Free, as_names
 from jaxtree.sites.channels import UNITS, Channel, channels, probe_faults, why_unused
 from jaxtree.sites.inputs import inputs_of
 from jaxtree.sites.probes import Jumps, ProbedFit, levels
-from jaxtree.solve.rosenbrock import Rosenbrock
 from jaxtree.sites.site_data import SiteData, chosen_trees, main_flow
+from jaxtree.solve.rosenbrock import Rosenbrock
 
 _PRECISION = 0.05
 _FEWEST_VALUES = 24

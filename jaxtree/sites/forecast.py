@@ -120,8 +120,7 @@ def predict_season(
             said.add(*notes.beside_fit(data, known, given))
             data = dataclasses.replace(data, idle=("soil_water",) * (not known.feels_moisture))
         posteriors = {
-            tree: thinned(x.knowing(values), scenario or {}, said)
-            for tree, x in known.posteriors.items()
+            tree: thinned(x.knowing(values), scenario or {}) for tree, x in known.posteriors.items()
         }
         said.add(*notes.only_compared(data), *notes.unused_place(season))
         stand = any(isinstance(x.model, Stand) for x in posteriors.values())
@@ -177,9 +176,8 @@ def _trials(
 ) -> list[str]:
     first = next(iter(summary.posteriors.values())).model
     for name, model in variants.items():
-        variants[name] = thinned(
-            Posterior.around(set_parameters(model, values), {}), scenario, Notes()
-        ).model
+        certain = Posterior.around(set_parameters(model, values), {})
+        variants[name] = thinned(certain, scenario).model
     return trials.trials(
         summary.ensemble, first, variants | trials.nudged_parameters(first, values), values
     )

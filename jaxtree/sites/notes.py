@@ -268,7 +268,9 @@ def beside_fit(data: SiteData, fit: StoredFit, given: Mapping[str, Any]) -> Iter
     """What a fitted tree has no use for, and where new weather lacks what gave it its soil."""
     model: Any = next(iter(fit.posteriors.values())).model
     options = {**given, **{name: name in data.season.given for name in OF_TREES}}
-    index = np.sum(np.divide(*(get_parameter(model, x) for x in ("leaf_area", "ground_area"))))
+    index = np.sum(
+        np.divide(get_parameter(model, "leaf_area"), get_parameter(model, "ground_area"))
+    )
     if np.isclose(data.season.site.leaf_area_index or 0.0, index, rtol=0.01) and not fit.per_ground:
         del options["leaf_area_index"]  # it says that the one which the fit took is right
     if idle := [name for name, value in options.items() if value]:

@@ -36,6 +36,8 @@ def under_scenario(data: SiteData, scenario: Mapping[str, float], said: Notes) -
     for name, value in scenario.items():
         if not value or (name == "rain" and not season.weather[_RAIN].any() and value > -100):
             said.add(f"Warning: did not use the scenario's {name}: here it changes nothing.")
+        if _kind(name) == "leaf_area" and value == -100:
+            said.add("The rows of trees that were all removed are those of one left standing.")
     if soil is None:
         said.add("Warning: without a record of rain, the soil does not follow the scenario.")
     elif data.soil_probe:
@@ -43,7 +45,7 @@ def under_scenario(data: SiteData, scenario: Mapping[str, float], said: Notes) -
     return dataclasses.replace(data, season=season, soil=soil, baseline=data.season)
 
 
-def thinned(posterior: Posterior, scenario: Mapping[str, float], said: Notes) -> Posterior:
+def thinned(posterior: Posterior, scenario: Mapping[str, float]) -> Posterior:
     """With fewer trees of the same size: all by `leaf_area`, or some by `leaf_area:SPECIES`."""
     model, left = posterior.model, np.ones(())
     for name in (name for name in scenario if _kind(name) == "leaf_area"):
@@ -56,11 +58,9 @@ def thinned(posterior: Posterior, scenario: Mapping[str, float], said: Notes) ->
             if not chosen.any():
                 raise unknown("species or cohort", whose, [*model.species, *model.names])
         left = left * (1 + chosen * scenario[name] / 100)
-    if not left.all():
-        said.add("The rows of what was removed are those of one tree that is left standing.")
-    return (
-        posterior.scaled("ground_area", 1 / left.clip(_FEWEST)) if np.any(left != 1) else posterior
-    )
+    if np.all(left == 1):
+        return posterior
+    return posterior.scaled("ground_area", 1 / left.clip(_FEWEST))
 
 
 def _kind(name: str) -> str:

@@ -181,7 +181,8 @@ def _stand_fit(plan: StandPlan, said: Notes, **idle: Any) -> SeasonFit:
     else:
         series, sensors = tables.split_off_sap_flow(sensors, data.season.weather)
         series["filled_kg_h"] = series["observed_kg_h"].fillna(series["simulated_kg_h"])
-    return _season_fit(plan, fits, summary, series, sensors, said, inputs=plan.inputs)
+    more = {"hybrid": False, "skipped": {}, "inputs": plan.inputs}
+    return _season_fit(plan, fits, summary, series, sensors, said, **more)
 
 
 def _searched(plan: FitPlan, said: Notes) -> tuple[dict[str, ProbedFit], dict[str, str]]:
@@ -259,7 +260,7 @@ def _season_fit(
         profile=plan.options.get("profile", False),
         outlooks=summary,
         choices={name: x for name, x in choices.items() if x and x != getattr(SiteData, name)},
-        **{"hybrid": False, "skipped": {}} | more,
+        **more,
     )
 
 

@@ -118,7 +118,7 @@ class SiteData:
 
     @property
     def soil_probe(self) -> str | None:
-        """The measured driver that the roots feel, if any. A stand's soil is fitted to it instead."""
+        """The measured driver that the roots feel, if any. A stand's soil is fitted to it."""
         usual = "simulated" if self.season.cohorts and self.has("rain") else None
         felt = (self.soil or usual) != "simulated"
         return next((x for x in _SOIL_DRIVERS if self.has(x) and felt), None)

@@ -63,7 +63,7 @@ class StandPlan(FitPlan):
 
     @property
     def ties(self) -> dict[str, tuple[int, ...]]:
-        """A species has its own values if its flow was measured. The others have few of their own."""
+        """A species whose flow was measured has its own values. The others share most."""
         model, spreads = self.priors[WHOLE_STAND]
         species, shared = np.array(model.species), self.options.get("shared", ())  # type: ignore[attr-defined]
         flowing = {
@@ -133,7 +133,7 @@ class StandPlan(FitPlan):
         return {whose: part(whose) for whose in (*self.ids, *(owner for owner, _ in owners))}
 
     def _owners(self, found: Fit) -> list[tuple[str, str]]:
-        """For each estimate, the one species that it is of or else the stand, and its plain name."""
+        """For each estimate, its one species or else the stand, and its plain name."""
         assert found.setup is not None
         species, owners = np.array(found.model.species), []  # type: ignore[attr-defined]
         gains = ((x, whose) for x, whose in self._fitted() if self.seen[x, whose].gain)

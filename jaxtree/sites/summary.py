@@ -41,14 +41,10 @@ _SCALES = {
     "shut_days": None,
 }
 _BALANCE = (
-    "transpiration_mm",
-    "evapotranspiration_mm",
-    "soil_water_mm",
-    "rain_mm",
-    "irrigation_mm",
+    *("transpiration_mm", "evapotranspiration_mm", "soil_water_mm", "rain_mm", "irrigation_mm"),
+    *("groundwater_mm", "interception_mm", "soil_evaporation_mm", "drainage_mm", "snow_mm"),
+    "storage_change_mm",
 )
-_BALANCE += ("groundwater_mm", "interception_mm", "soil_evaporation_mm", "drainage_mm", "snow_mm")
-_BALANCE += ("storage_change_mm",)
 OF_SPECIES = "transpiration_mm:"  # before its name, the column of a species' part
 
 

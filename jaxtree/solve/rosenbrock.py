@@ -58,7 +58,7 @@ class Tableau:
         rows = (
             tuple(x.round(15).tolist()) for x in (alpha.sum(axis=1), gamma.sum(axis=1), *weights)
         )
-        return cls(a, c, *rows, any_jacobian=True)  # type: ignore[misc]
+        return cls(a, c, *rows, any_jacobian=True)  # type: ignore[misc, arg-type]
 
     @property
     def gamma(self) -> float:
@@ -279,12 +279,12 @@ def _stages_in_a_loop(
     )
     lists = a, c, tableau.nodes, tableau.drift, tableau.solution, tableau.error, tableau.quadrature
 
-    def stage(carry: tuple[list[Stores], _Sums], row: list[Array]) -> tuple[Any, None]:
+    def stage(carry: tuple[list[Stores], _Sums], row: list[Any]) -> tuple[Any, None]:
         (earlier, sums), (a, c, node, drift, solution, error, quadrature) = carry, row
         rates = field(t + node * h, water(*combine([1.0, *a], [_stores(y), *earlier]), y.flows))
         weights = [h * gamma, h * h * gamma * drift, *(gamma * c)]
         new = solve(*combine(weights, [_stores(rates), _stores(linear.drift), *earlier]))
-        terms = zip(
+        terms: Any = zip(
             sums,
             (solution, error, quadrature, quadrature),
             (new, new, new, rates.flows),

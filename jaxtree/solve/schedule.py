@@ -85,6 +85,8 @@ class Schedule(eqx.Module):
         cls, model: Model, forcing: Forcing, outputs: Hours, step: float, room: Room, whole: bool
     ) -> "Schedule":
         nodes, place = lay_out(forcing, outputs, step)
+        if room.width and len(nodes) * room.width > _DEAR / 2:
+            room = Room()
         gaps = room(len(outputs) - 1)
         spare, size = gaps + 1 - len(outputs), len(nodes) - 1
         if room(size + spare) > size + spare or spare:

@@ -23,10 +23,10 @@ def with_stores(jaxpr: Any) -> Any:
     costs, equations = _costs(jaxpr), []
     # For each result, the elements of every loop that would compute it, by that loop's own result.
     loops: dict[Any, dict[Any, int]] = {
-        x: {x: x.aval.size} for x in jaxpr.outvars if isinstance(x, Var)
+        x: {x: x.aval.size} for x in jaxpr.outvars if _is_computed(x)
     }
     for equation in reversed(jaxpr.eqns):
-        operands = [x for x in equation.invars if isinstance(x, Var)]
+        operands = [x for x in equation.invars if _is_computed(x)]
         if equation.primitive.name in _STORED or len(equation.outvars) != 1:
             for operand in operands:
                 loops.setdefault(operand, {})[operand] = operand.aval.size
@@ -57,8 +57,12 @@ def _costs(jaxpr: Any) -> dict[Any, int]:
     for equation in jaxpr.eqns:
         name = equation.primitive.name
         own = sum(len(x.eqns) for x in jaxprs_in_params(equation.params)) or name not in _FREE
-        before = sum(costs.get(x, 0) for x in equation.invars if isinstance(x, Var))
+        before = sum(costs.get(x, 0) for x in equation.invars if _is_computed(x))
         costs |= dict.fromkeys(
             equation.outvars, 0 if name in _STORED else min(own + before, _DEEPEST)
         )
     return costs
+
+
+def _is_computed(atom: Any) -> bool:
+    return isinstance(atom, Var)

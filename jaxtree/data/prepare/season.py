@@ -174,7 +174,7 @@ def join(
         site=stand.stand,
         trees=trees,
         notes=(*notes, *measured.notes, *weather_notes),
-        paths=tuple(dict.fromkeys(path for x in (*records, stand) for path in x.paths)),
+        paths=tuple(dict.fromkeys(sum((x.paths for x in records), ()) + stand.paths)),
         derived=frozenset(table) - {*sources, *(DRIVERS[kind].column for kind in SOIL_KINDS)},
         loggers={
             sensor.tree: record.name

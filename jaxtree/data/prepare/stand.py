@@ -9,7 +9,7 @@ from jaxtree.data.wording import listing
 
 
 def described_stand(site: Site, options: Options, wanted: bool) -> Inventory:
-    """The cohorts, if they are `wanted`, and the site. The options fill in heights and diameters."""
+    """The cohorts, if `wanted`, and the site. The options fill in heights and diameters."""
     found = Inventory({}, [])
     if not wanted:
         return found._replace(stand=site)

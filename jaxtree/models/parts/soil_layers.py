@@ -46,7 +46,7 @@ class SoilLayers(Bucket):
     )
     field_capacity: Real = share(0.28, "water content at −33 kPa, stones included", (0.005, 0.6))
     contact_potential: Real = parameter(
-        -1.5,
+        -2.5,
         unit="MPa",
         bounds=(-6.0, -0.1),
         doc="potential of a layer that halves the conductance of the roots in it",

@@ -1,4 +1,4 @@
-"""What lies around a plant in a `State.surface`: rain on its crown, snow, then the soil's stores."""
+"""What lies around a plant in a `State.surface`: rain on its crown, snow, and soil water."""
 
 from typing import NamedTuple
 
