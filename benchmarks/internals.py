@@ -19,6 +19,7 @@ from timing import best_time, hardware, pin
 PIECES: dict[str, Any] = {
     "single_kernel": ("single_kernel", {"_enabled": lambda: False}),
     "fusion": ("single_kernel", {"isolate": lambda jaxpr: jaxpr}),
+    "sharing": ("fusion", {"with_stores": lambda jaxpr: jaxpr}),
     "staging": "staged staged_linear staged_pair",
     "hoist": "hoist",
     "stencil": "bands",

@@ -172,7 +172,9 @@ def _ingredients(inputs: SiteInputs, size: Size, traits: dict[str, _Trait], xp: 
             "seasons": seasons if design.seasons else None,
         },
         interception=Interception(
-            defaults.WET_CROWN, wet_evaporation=WetEvaporation(defaults.WET_DRAG), snow=Snow()
+            defaults.WET_CROWN,
+            wet_evaporation=WetEvaporation(moistening=defaults.MOISTENING),
+            snow=Snow(),
         ),
         soil=SoilProbe(wet, 1.0, Rhizosphere(), climate["wet_soil_water"], wet),
         bucket=root_zone(inputs, defaults.ROOT_REACH * inputs.traits["root_depth"]),

@@ -13,8 +13,8 @@ STORE_CONDUCTANCE = 30.0  # over the roots', so that the store follows the xylem
 LEAF_CONDUCTANCE = 4.0  # over the roots', which leaves a fifth of the resistance to the leaves
 PREDAWN_LAG = 0.15  # MPa that leaves stay below the soil overnight (Donovan et al. 2001)
 SHRINKAGE = 0.5  # mm MPa-1 for each m of diameter, as at Lötschental
-WET_CROWN = 0.7  # mm of rain that wets all the leaves: 0.2 for each unit of a typical index
-WET_DRAG = 50.0  # a wet crown's air resistance times the wind, in air that it has moistened itself
+WET_CROWN = 0.3  # mm of rain that stops transpiration. Skill
+MOISTENING = 2.0  # h mm-1: rain of half a mm an hour halves the deficit that a wet crown meets
 SENSOR_HEIGHT = 1.3  # m: breast height
 TYPICAL_LEAFINESS = 2000.0  # m² of leaf on one of sapwood, about which the flow's level is learnt
 

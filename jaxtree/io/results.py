@@ -71,7 +71,7 @@ def to_xarray(result: Result) -> xr.Dataset:
     for name in [*_in_order(result), *result.profiles]:
         output, dimensions = describe(model, name), ["hours"]
         if name in result.profiles:
-            axis = output.axis if output.axis in result.axes else f"{name}_index"
+            axis = output.axis if output.axis in (*result.axes, "cohort") else f"{name}_index"
             dimensions.append(axis)
             if axis in result.axes:
                 about = {"units": "m", "positive": "up", "long_name": "height above the ground"}
@@ -83,10 +83,18 @@ def to_xarray(result: Result) -> xr.Dataset:
         if output.cf_name:
             about["standard_name"] = output.cf_name
         variables[name] = (dimensions, np.asarray(result[name]), about)
+    if names := getattr(model, "names", ()):
+        coordinates["cohort_name"] = (
+            "cohort",
+            np.array(names),
+            {"long_name": "name of the cohort"},
+        )
     for name, total in result.totals.items():
-        unit = describe(model, "storage_change").unit
-        about = {"units": unit, "long_name": f"{name} since the start", "basis": basis}
-        variables[f"{name}_total"] = ("hours", np.asarray(total), about)
+        unit, per = describe(model, "storage_change").unit, basis
+        if total.ndim > 1 and describe(model, name).unit.startswith("kg"):
+            unit, per = "kg", "per tree"
+        about = {"units": unit, "long_name": f"{name} since the start", "basis": per}
+        variables[f"{name}_total"] = (["hours", "cohort"][: total.ndim], np.asarray(total), about)
     for name, found in parameters(model).items():
         label = "parameter_" + name.replace(".", "_")
         about = {

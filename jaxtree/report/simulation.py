@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from jaxtree.errors import InputError, unknown
 from jaxtree.io.results import to_dataframe
 from jaxtree.models.base import describe
+from jaxtree.models.stand import COHORT
 from jaxtree.report import figures
 from jaxtree.report.clocks import date_axis, instants
 from jaxtree.solve.result import Result
@@ -69,12 +70,13 @@ def _overview(result: Result) -> list[list[str]]:
     inside = [name for name in _THROUGH_THE_TREE if name in result.totals]
     boundary = (*result.model.inflows, *result.model.outflows)
     flows = [name for name in result.totals if name in boundary or name not in OUTPUTS]
+    flows = [name for name in flows if name in result.series]
     outside = [name for name in flows if name not in inside and np.any(result[name])]
     states = [name for name in result.series if name not in result.totals]
     potentials = [name for name in states if _unit(result, name) == "MPa"]
     own = [name for name in states if name not in OUTPUTS and name not in potentials]
     profiles = [name for name in _USUAL_PROFILES if name in result.profiles]
-    profiles += [name for name in result.profiles if name not in OUTPUTS]
+    profiles += [n for n in result.profiles if n not in OUTPUTS and not n.startswith(COHORT)]
     store = "plant_water" if "plant_water" in states else "storage_change"
     groups = [inside, outside, potentials, [store], *_grouped(result, (*own, *profiles))]
     return [group for group in groups if group]
@@ -118,7 +120,7 @@ def _draw_profile(panel: Axes, result: Result, times: np.ndarray, name: str) -> 
     known = len(heights) == values.shape[1]
     levels = heights if known else np.arange(values.shape[1])
     mesh = panel.pcolormesh(times, levels, values.T, shading="nearest", rasterized=True)
-    panel.set_ylabel("Height (m)" if known else "Level")
+    panel.set_ylabel("Height (m)" if known else "Cohort" if output.axis == "cohort" else "Level")
     bar = panel.figure.colorbar(mesh, cax=panel.inset_axes((1.015, 0, 0.018, 1)))
     bar.set_label(figures.axis_label(name, output.unit, "\n"))
     bar.ax.tick_params(labelsize="small")

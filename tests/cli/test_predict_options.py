@@ -19,7 +19,7 @@ OPTIONS = {
     "--start": ["2019-06-05"],
     "--end": ["2019-07-05"],
     "--step": ["3h"],
-    "--scenario": ["warming=2", "humidity=-10", "rain=-50", "rain=0"],
+    "--scenario": ["warming=2", "humidity=-10", "rain=-50", "rain=0", "leaf_area=-40"],
     "--model": ["rc", "stem", "tree"],
     "--leaves": ["evergreen", "unknown", "fixed"],
     "--trait": [f"{name}={value}" for name, value in TRAIT_VALUES.items()],
@@ -39,6 +39,9 @@ OPTIONS = {
     "--soil-texture": ["clay", "silt", "sand"],
     "--soil-depth": ["0.3", "30"],
     "--leaf-area-index": ["1.5"],
+    "--soil-layers": ["soil.csv"],
+    "--inventory": ["plot.csv"],
+    "--plot-area": ["400"],
     "--timezone": ["UTC+9"],
     "--date-order": ["ymd"],
     "--stamp": ["end"],
@@ -72,6 +75,8 @@ def run(tmp_path, monkeypatch, capsys):
     (tmp_path / "own.csv").write_text("species,turgor_loss\nFagus sylvatica,-1.3\n")
     (tmp_path / "others.csv").write_text("species,turgor_loss\nAcer rubrum,-1.3\n")
     (tmp_path / "options.toml").write_text("elevation = 2000\n")
+    (tmp_path / "soil.csv").write_text("thickness_m,texture,stones_pct\n0.5,sand,40\n")
+    (tmp_path / "plot.csv").write_text("species,lai\nFagus sylvatica,2\nPicea abies,1\n")
     written = []
     monkeypatch.setattr(folder, "write_forecast", lambda found, *_, **__: written.append(found))
 
@@ -118,7 +123,9 @@ def test_every_option_changes_the_result_or_is_named_as_unused(run, model, fitte
             continue
         after, said = run(usual | {flag: value})
         if after is None:
-            assert flag in ("--sheet", "--site", "--tree", "--set", "--stamp"), said
+            assert (
+                flag in ("--sheet", "--site", "--tree", "--set", "--stamp") or "cohorts" in said
+            ), said
         elif same(before, after):
             words = [flag[2:], flag[2:].replace("-", "_"), *filter(None, [value])]
             new = [line for line in said.splitlines() if line not in known.splitlines()]

@@ -6,7 +6,7 @@ import pytest
 
 import jaxtree as jt
 
-TABLEAUS = ["ros3", "rodas3"]
+TABLEAUS = ["ros3", "rodas3", "ros34pw2"]
 
 
 def exact(t):
@@ -58,3 +58,19 @@ def test_a_model_runs_in_plain_diffeqsolve_and_conserves_water():
     assert end.flows["transpiration"] == pytest.approx(56.4, rel=1e-5)
     gained = end.flows["soil_supply"] - end.flows["transpiration"]
     assert model.stored(end) - model.stored(start) == pytest.approx(float(gained), abs=1e-9)
+
+
+def test_the_w_method_keeps_its_order_with_a_wrong_jacobian():
+    def rates(t, state):
+        return jt.State(field(t, state.column[0], None)[None], state.surface, {}, None, None)
+
+    def wrong(t, state):
+        return jt.State(-0.7 * state.column, state.surface, {}, None, None)
+
+    @jax.jit
+    def error(step):
+        start = jt.State(exact(0.0)[None], jnp.zeros(0), {}, None, None)
+        end, _ = jt.Rosenbrock("ros34pw2").advance(rates, jnp.zeros(()), step, start, "cpu", wrong)
+        return jnp.abs(end.column[0] - exact(step)).max()
+
+    assert float(jnp.log2(error(0.02) / error(0.01))) == pytest.approx(4, abs=0.2)

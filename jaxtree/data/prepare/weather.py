@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxtree.data.columns.checks import RADIATION, possible
 from jaxtree.data.columns.combine import end_to_end, weather_of
-from jaxtree.data.intervals import HOUR, own_step, seconds_of
+from jaxtree.data.intervals import DAY, HOUR, own_step, seconds_of
 from jaxtree.data.prepare import daily, derive, gaps
 from jaxtree.data.prepare.derive import HUMIDITY, NET, PAR, SHORTWAVE, TEMPERATURE, VPD, Sources
 from jaxtree.data.prepare.steps import binned
@@ -20,6 +20,7 @@ from jaxtree.physics.air import pressure_at, vapour_pressure
 from jaxtree.physics.constants import PAR_PER_SHORTWAVE
 from jaxtree.variables import DRIVERS
 
+_IRRIGATION = DRIVERS["irrigation"].column
 RAIN, PRESSURE = "rain_mm", "pressure_kPa"
 _VAPOUR, _SPECIFIC = "vapour_pressure_kPa", "specific_humidity_kg_kg"
 _COURSES = {driver.column: driver.course for driver in DRIVERS.values()}
@@ -51,7 +52,7 @@ def usable_weather(
     for name, parts in given.items():
         parts = [possible(series, BY_COLUMN[name]).dropna() for series in parts]
         if parts := [series for series in parts if len(series)]:
-            sources[name] = parts
+            sources[name] = [*map(_as_days, parts)] if name == _IRRIGATION else parts
         else:
             notes.append(f"Left out {name}, which has no usable values.")
     if _SPECIFIC in sources and _VAPOUR not in sources:
@@ -62,6 +63,14 @@ def usable_weather(
             )
     sources.pop(_SPECIFIC, None)
     return sources, notes
+
+
+def _as_days(amounts: pd.Series) -> pd.Series:
+    """A list of waterings leaves out the days between them."""
+    if (own_step(amounts.index) or 2 * DAY) <= DAY:
+        return amounts
+    days = amounts.resample("D").sum()
+    return days.reindex(days.index.append(days.index[-1:] + DAY), fill_value=0.0)
 
 
 def _vapour(specific: pd.Series, sources: Sources, site: Site) -> pd.Series:

@@ -39,6 +39,13 @@ class WetEvaporation(Part):
     )
     offset: Real = parameter(0.6, unit="s m-1", bounds=(-3.0, 10.0), doc="air resistance in a gale")
     albedo: Real = share(0.12, "share of shortwave reflected", bounds=(0.05, 0.3))
+    moistening: Real = parameter(
+        0.0,
+        unit="h mm-1",
+        bounds=(0.0, 10.0),
+        doc="m, by which rain R cuts the deficit to 1/(1 + mR) of a record that does not show that",
+        formerly=0.0,
+    )
 
     def air_conductance(self, weather: Weather) -> Scalar:
         """1/r_a, in m s⁻¹."""
@@ -47,7 +54,8 @@ class WetEvaporation(Part):
 
     def __call__(self, weather: Weather) -> Scalar:
         energy = net_radiation(weather, self.albedo)
-        return penman(weather, energy, self.air_conductance(weather))[0]
+        deficit = weather.vpd / (1 + self.moistening * at_least(weather.rain, 0.0))
+        return penman(weather.replace(vpd=deficit), energy, self.air_conductance(weather))[0]
 
 
 class SteadyEvaporation(Part):

@@ -46,12 +46,12 @@ class SoilLayers(Bucket):
     )
     field_capacity: Real = share(0.28, "water content at −33 kPa, stones included", (0.005, 0.6))
     contact_potential: Real = parameter(
-        -2.5,
+        -1.2,
         unit="MPa",
         bounds=(-6.0, -0.1),
         doc="potential of a layer that halves the conductance of the roots in it",
-        fitted_to="psi_leaf",
-        spread=0.5,
+        fitted_to="bucket",
+        spread=0.7,
     )
 
     @classmethod
