@@ -2,8 +2,9 @@
 
     python benchmarks/drought.py FOLDER [STAND...] [--out CSV] [--plot PNG]
 
-FOLDER has `pfynwald` and `vetroz`, each with `weather.csv` and `observed.csv` by `date`. They are
-the daily means of the tables in the DeepDrought repository (Louis Graup; CC0).
+FOLDER has a folder for each stand, with `weather.csv` and `observed.csv` by `date`. A mixed stand's
+observations have a `species`, and it has `inventory.csv`, `tower.csv` and perhaps `soil.csv` too.
+docs/citing.md says who measured them. A figure is the mean over the species, in the later years.
 """
 
 import argparse
@@ -20,18 +21,22 @@ from jaxtree.sites.scores import score
 from jaxtree.sites.summary import ends
 
 POTENTIALS = ["psi_predawn_MPa", "psi_midday_MPa"]
-_FACTS = ("species", "leaf_area_index", "height", "diameter", "latitude", "longitude", "elevation")
+_FACTS = ("species", "leaf_area_index", "height", "diameter", "latitude", "elevation")
 #: The first day that is kept back, and what a user would know of the stand.
 STANDS = {
-    "pfynwald": ("2015-01-01", "Pinus sylvestris", 1.8, 17, 25, 46.30, 7.61, 615),
-    "vetroz": ("2022-01-01", "Quercus pubescens", 4.1, 12, 16, 46.22, 7.27, 700),
+    "pfynwald": ("2015-01-01", "Pinus sylvestris", 1.8, 17, 25, 46.30, 615),
+    "vetroz": ("2022-01-01", "Quercus pubescens", 4.1, 12, 16, 46.22, 700),
+    "moflux": ("2012-01-01", None, None, 24, None, 38.74, 219),
+    "font_blanche": ("2014-07-01", None, None, None, None, 43.24, 420),
 }
+TEXTURES = {"moflux": "silt loam"}
 
 
-def skill(daily: pd.DataFrame, hidden: pd.DataFrame) -> dict[str, float]:
+def skill_of_one(daily: pd.DataFrame, hidden: pd.DataFrame) -> dict[str, float]:
     daily = daily.set_index("date").reindex(hidden.index)
-    errors = (daily[POTENTIALS] - hidden[POTENTIALS]).to_numpy()
-    inside = [hidden[x].between(*ends(daily, x))[hidden[x].notna()] for x in POTENTIALS]
+    names = hidden.columns.intersection(POTENTIALS)
+    errors = (daily[names] - hidden[names]).to_numpy()
+    inside = [hidden[x].between(*ends(daily, x))[hidden[x].notna()] for x in names]
     found = {
         "potential_rmse": np.sqrt(np.nanmean(errors**2)),
         "potentials_covered": pd.concat(inside).mean(),
@@ -42,21 +47,43 @@ def skill(daily: pd.DataFrame, hidden: pd.DataFrame) -> dict[str, float]:
     return found
 
 
-def read(folder: Path, name: str) -> tuple[jt.Season, pd.DataFrame]:
+def skill(result: jt.SeasonFit | jt.Forecast, hidden: dict[str, pd.DataFrame]) -> dict[str, float]:
+    daily, observed = result.daily, hidden["observed"]
+    if "species" not in observed:
+        return skill_of_one(daily, observed)
+    each = [skill_of_one(daily[daily["tree"] == x], own) for x, own in observed.groupby("species")]
+    tower = hidden["tower"]["evapotranspiration_mm"]
+    simulated = result.stand.set_index("date")["evapotranspiration_mm"].reindex(tower.index)
+    scores = score(tower.to_numpy(), simulated.to_numpy())
+    return dict(pd.DataFrame(each).mean()) | {
+        f"tower_{x}": scores[x] for x in ("r2", "rmse", "bias")
+    }
+
+
+def read(folder: Path, name: str) -> tuple[jt.Season, dict[str, pd.DataFrame]]:
     """The season without the observations that are kept back, and those."""
-    split, *facts = STANDS[name]
-    weather, observed = (
-        pd.read_csv(folder / name / f"{part}.csv", parse_dates=["date"])
-        for part in ("weather", "observed")
+    (split, *facts), paths = STANDS[name], {x.stem: x for x in (folder / name).glob("*.csv")}
+    tables = {
+        part: pd.read_csv(paths[part], parse_dates=["date"])
+        for part in ("weather", "observed", "tower")
+        if part in paths
+    }
+    weather = tables.pop("weather")
+    given = [x[x["date"] < split].dropna(axis=1, how="all") for x in tables.values()]
+    season = jt.read_season(
+        [weather, *given],
+        start=weather["date"].min(),
+        end=weather["date"].max() + pd.Timedelta("1D"),
+        inventory=paths.get("inventory"),
+        soil_layers=paths.get("soil"),
+        soil_texture=TEXTURES.get(name),
+        **dict(zip(_FACTS, facts, strict=True)),
     )
-    given = observed[observed["date"] < split].dropna(axis=1, how="all")
-    window = {"start": weather["date"].min(), "end": weather["date"].max() + pd.Timedelta("1D")}
-    season = jt.read_season([weather, given], **window, **dict(zip(_FACTS, facts, strict=True)))
-    return season, observed[observed["date"] >= split].set_index("date")
+    return season, {part: x[x["date"] >= split].set_index("date") for part, x in tables.items()}
 
 
 def draw(found: dict[str, tuple[pd.DataFrame, pd.DataFrame]], path: Path) -> None:
-    """Each quantity that was measured in the years that were kept back."""
+    """Each quantity that was measured in the years that were kept back, in the pure stands."""
     labels = {"transpiration_mm": "Transpiration (mm a day)"}
     labels |= dict(zip(POTENTIALS, ("Predawn (MPa)", "Midday (MPa)"), strict=True))
     shown = [(n, x) for n, (_, hidden) in found.items() for x in labels if x in hidden]
@@ -89,9 +116,9 @@ def main() -> None:
         season, hidden = read(given.folder, name)
         for how, run in (("fitted", jt.fit_season), ("unfitted", jt.predict_season)):
             began = time.perf_counter()
-            daily = run(season).daily
-            rows[name, how] = skill(daily, hidden)
-            found.setdefault(name, (daily, hidden))
+            rows[name, how] = skill(result := run(season), hidden)
+            if not season.cohorts:
+                found.setdefault(name, (result.daily, hidden["observed"]))
             rows[name, how]["seconds"] = time.perf_counter() - began
     table = pd.DataFrame(rows).T.rename_axis(["stand", "how"]).round(3)
     print(table.to_string())

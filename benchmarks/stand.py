@@ -10,7 +10,7 @@ SPECIES = ("Picea abies", "Fagus sylvatica", "Quercus petraea", "Pinus sylvestri
 
 
 def main() -> None:
-    pin()
+    pin(1)
     import jaxtree as jt
 
     jax.config.update("jax_enable_x64", True)

@@ -188,6 +188,7 @@ class Season:
         sky: The latitude and longitude that place the sun: the site's, or else what the sunlight
             and the clock suggest. A clock without a zone is solar time, and has longitude 0.
         cohorts: Those of the inventory, by name. With any, the trees are run as one stand.
+        by_day: The hours were spread from a table of days.
         given: The names of the options that were given for all files, by keyword or in a file.
 
     Example:
@@ -213,6 +214,7 @@ class Season:
     rain_filled: pd.Series | None = None
     sky: Site = Site()
     cohorts: Mapping[str, Cohort] = field(default_factory=dict)
+    by_day: bool = False
     given: frozenset[str] = frozenset()
 
 

@@ -173,7 +173,7 @@ def _ingredients(inputs: SiteInputs, size: Size, traits: dict[str, _Trait], xp: 
         },
         interception=Interception(
             defaults.WET_CROWN,
-            wet_evaporation=WetEvaporation(moistening=defaults.MOISTENING),
+            wet_evaporation=WetEvaporation(moistening=defaults.MOISTENING * climate["by_day"]),
             snow=Snow(),
         ),
         soil=SoilProbe(wet, 1.0, Rhizosphere(), climate["wet_soil_water"], wet),

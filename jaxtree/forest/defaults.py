@@ -14,7 +14,7 @@ LEAF_CONDUCTANCE = 4.0  # over the roots', which leaves a fifth of the resistanc
 PREDAWN_LAG = 0.15  # MPa that leaves stay below the soil overnight (Donovan et al. 2001)
 SHRINKAGE = 0.5  # mm MPa-1 for each m of diameter, as at Lötschental
 WET_CROWN = 0.3  # mm of rain that stops transpiration. Skill
-MOISTENING = 2.0  # h mm-1: rain of half a mm an hour halves the deficit that a wet crown meets
+MOISTENING = 2.0  # h mm-1. Under daily weather, half a mm of rain an hour halves the air's deficit
 SENSOR_HEIGHT = 1.3  # m: breast height
 TYPICAL_LEAFINESS = 2000.0  # m² of leaf on one of sapwood, about which the flow's level is learnt
 

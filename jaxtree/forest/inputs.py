@@ -61,7 +61,7 @@ class SiteInputs(eqx.Module):
         soil: its `depth` in m or 0, which is `exact` or else a limit; each layer's share of that
             `thickness`, its `field_capacity` and its `wilting_point`; the `law` for a whole tree's
             column; and the weight of a probe, `probed`.
-        climate: the means of the weather that some priors refer to.
+        climate: the means of the weather that some priors refer to, and 1 if it came `by_day`.
         lessons: what the fits of other sites say of a tree of this type.
         readings: each sensor's, by name.
         step: its length in hours.

@@ -26,7 +26,7 @@ from jaxtree.traits.species import Species, species
 
 _OWN_SIZES = ("height", "diameter", "sapwood_area", "leaf_area")
 _CHOICES = ("model", "holdout", "stomata", "evaporation", "leaves", "soil", "traits")
-_MILD = {"vpd": 0.7, "wet_soil_water": 0.25, "last_day_length": 14.5, "days": 0.0}
+_MILD = {"vpd": 0.7, "wet_soil_water": 0.25, "last_day_length": 14.5, "days": 0.0, "by_day": 1.0}
 
 #: Some fields of `SiteInputs`, and the observations by name.
 _Described = tuple[dict[str, Any], dict[str, Observed]]
@@ -74,6 +74,7 @@ def inputs_of(data: SiteData, tree: str, lessons: Lessons | None = None) -> Site
         "wet_soil_water": np.clip(np.percentile(moisture, 90), 0.005, 1.0),
         "last_day_length": last_growing_day(data.latitude),
         "days": data.training_days,
+        "by_day": float(season.by_day),
     }
     inputs = SiteInputs(
         weather=weather,

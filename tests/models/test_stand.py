@@ -121,7 +121,7 @@ def test_a_stand_is_saved_and_written_with_its_cohorts(tmp_path):
     parts = jt.load_dataset(tmp_path / "run.nc")["cohort_transpiration_total"]
     assert parts.dims == ("hours", "cohort")
     assert parts["cohort_name"].values.tolist() == ["a", "b", "c"]
-    assert jt.plot_simulation(again).axes
+    assert jt.plot(again).axes
 
 
 @pytest.mark.parametrize(

@@ -186,6 +186,7 @@ def join(
         rain_filled=rain_filled,
         sky=sky,
         cohorts=stand.cohorts,
+        by_day=by_day,
         given=frozenset(general.given),
         sources=tuple(dict.fromkeys(record.source for record in records)),
         options={**records[0].options, **({} if max_gap is None else {"max_gap": str(limit)})},

@@ -25,9 +25,9 @@ _CONTACT_SHAPE = 2.5  # Campbell's conductivity falls with the power 2 + 3/b of 
 class SoilLayers(Bucket):
     """Layers that each dry like a `Bucket`, and pass on what they hold above field capacity.
 
-    So a shower wets the top one first. The floor evaporates from that, and groundwater rises into
-    the lowest. Roots lose contact with a layer as it dries, and follow the wetter ones. Arrays
-    count from the bottom up. `SoilLayers.of` makes one from a profile.
+    So a shower wets the top one first. Floor and understorey draw on each alike until it is dry,
+    and groundwater rises into the lowest. Roots lose contact with a layer as it dries, and follow
+    the wetter ones. Arrays count from the bottom up. `SoilLayers.of` makes one from a profile.
 
     Example:
         >>> soil = jt.SoilLayers.of([0.2, 0.8], sand=0.4, clay=0.2, stones=[0.1, 0.5])
@@ -50,7 +50,7 @@ class SoilLayers(Bucket):
         unit="MPa",
         bounds=(-6.0, -0.1),
         doc="potential of a layer that halves the conductance of the roots in it",
-        fitted_to="bucket",
+        fitted_to="psi_leaf",
         spread=0.7,
     )
 
@@ -116,8 +116,11 @@ class SoilLayers(Bucket):
         self, water: Stores, weather: Weather, supply: Scalar, uptake: Cells, sunlit: ArrayLike
     ) -> SoilBalance:
         deficit, down = self.deficit(water), at_least(water, 0.0) * (1 / _DRAINING)
-        rising, lost = self.rising(deficit[0]), self.evaporating(deficit[-1], weather, sunlit)
-        from_above = jnp.append(down[1:], supply - lost)
-        rates = from_above - down - uptake + rising * np.eye(len(water), dtype=water.dtype)[0]
-        flows = {"soil_supply": rising, "soil_evaporation": lost, "drainage": down[0]}
+        rising, lost = (
+            self.rising(deficit[0]),
+            self.evaporating(deficit, weather, sunlit) / len(water),
+        )
+        rates = jnp.append(down[1:], supply) - down - uptake - lost
+        rates += rising * np.eye(len(water), dtype=water.dtype)[0]
+        flows = {"soil_supply": rising, "soil_evaporation": lost.sum(), "drainage": down[0]}
         return SoilBalance(rates, flows)
