@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from site_fits import FITTED, best_parts, folds, location, of_each
+from site_fits import best_parts, fitted_site, folds, location, of_each
 
 import jaxtree as jt
 from jaxtree.forest.build import features, trait_prior
@@ -30,7 +30,7 @@ CAUTION = 0.2  # off the log of the level: twice too high is a larger error than
 
 def shifts(season: jt.Season) -> list[dict[str, Any]]:
     """How far each estimate is from its start, and how sure it is of that."""
-    fitted, rows = jt.fit_season(season, trees=list(season.trees)[:FITTED]), []
+    fitted, rows = fitted_site(season), []
     for tree, one in fitted.fits.items():
         declared = jt.parameters(trait_prior(fitted.inputs[tree]).model)
         for name, found in one.estimates.items():

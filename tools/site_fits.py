@@ -15,6 +15,7 @@ from jaxtree.ensemble.devices import cores
 from jaxtree.sites.site_data import main_flow
 
 DAYS, FITTED, RUN, FOLDS = 120, 3, 8, 7
+UNINFORMED = {"storage_time": 0.64, "storage_time_spread": 0.8}  # whatever the table holds by now
 
 
 def location(site: str) -> str:
@@ -47,6 +48,11 @@ def best_parts(sites: Path) -> dict[str, jt.Season]:
     warnings.simplefilter("ignore", jt.JaxtreeWarning)
     seasons = {path.stem: best_part(jt.read_season(path)) for path in sorted(sites.iterdir())}
     return {site: season for site, season in seasons.items() if season.trees}
+
+
+def fitted_site(season: jt.Season) -> jt.SeasonFit:
+    """With no prior that was learnt from these sites."""
+    return jt.fit_season(season, trees=list(season.trees)[:FITTED], traits=UNINFORMED)
 
 
 def folds(sites: Iterable[str]) -> list[list[str]]:

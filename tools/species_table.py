@@ -22,7 +22,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import scipy.optimize
-from site_fits import FITTED, best_parts, folds, of_each
+from site_fits import UNINFORMED, best_parts, fitted_site, folds, of_each
 
 import jaxtree as jt
 from jaxtree.forest.defaults import STORAGE_HEIGHT
@@ -48,7 +48,6 @@ Epiphyte Festuca Glycine Helianthus Hemionitis Hordeum Loblolly Lolium Lomariops
 Oleandra Olfersia Oryza Phaseolus Pityrogramma Poa Polybotrya Pteridium Saccharum Sorghum Tectaria
 Thelypteris Thelyteris Trifolium Triticum Zea"""
 NEGATIVE = ("p50", "turgor_loss")
-UNINFORMED = {"storage_time": 0.64, "storage_time_spread": 0.8}  # whatever the table holds by now
 ENOUGH = 150  # records, for a plant type to get variances of its own
 
 
@@ -99,7 +98,7 @@ def records(traits: Path, sites: Path) -> dict[str, pd.Series]:
 
 def storage_times(season: jt.Season) -> list[dict[str, Any]]:
     """Each fitted tree's capacitance over its conductance, in hours, as if it were 15 m tall."""
-    fits = jt.fit_season(season, trees=list(season.trees)[:FITTED], traits=UNINFORMED).fits
+    fits = fitted_site(season).fits
     return [
         {
             "taxon": binomial(jt.species(season.trees[tree].species).name),

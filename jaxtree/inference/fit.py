@@ -103,7 +103,7 @@ class Fit:
     def __str__(self) -> str:
         if self.failure:
             return f"No fit: {self.failure}"
-        width = max(map(len, self.estimates))
+        width = max(map(len, self.estimates), default=0)
         lines = [f"{'parameter':<{width}}  {'estimate':>9}  {'95% interval':>22}  unit"]
         for name, found in self.estimates.items():
             flags = ["not identified"] * (not found.identified) + ["on a bound"] * found.on_bound

@@ -78,11 +78,15 @@ class Wetting(NamedTuple):
     flows: dict[str, Scalar]
     dry_share: ArrayLike
 
+    def net_rain(self, weather: Weather, ground_area: ArrayLike) -> Scalar:
+        """What reaches the ground as water, in mm h⁻¹."""
+        if not (passed := [self.flows[name] for name in _NET_RAIN if name in self.flows]):
+            return at_least(weather.rain, 0.0)
+        return sum(passed[1:], passed[0]) / ground_area
+
     def to_soil(self, weather: Weather, ground_area: ArrayLike) -> tuple[Scalar, dict[str, Scalar]]:
-        """What reaches the soil, and the inflows from above that it comes from, in mm h⁻¹."""
-        inflows = {"rain": at_least(weather.rain, 0.0)}
-        passed = [self.flows[name] for name in _NET_RAIN if name in self.flows]
-        supply = sum(passed[1:], passed[0]) / ground_area if passed else inflows["rain"]
+        """That with any irrigation, and the inflows from above that it comes from, in mm h⁻¹."""
+        supply, inflows = self.net_rain(weather, ground_area), {"rain": at_least(weather.rain, 0.0)}
         if "irrigation" not in weather:
             return supply, inflows
         watered = at_least(weather.irrigation, 0.0)

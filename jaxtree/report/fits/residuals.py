@@ -37,7 +37,7 @@ def plot_residuals(fitted: SeasonFit, trees: Trees = None) -> Figure:
     Example:
         >>> figure = jt.plot_residuals(fitted, "north")
     """
-    ids, season = selection.chosen(fitted, trees), fitted.season
+    ids, season = selection.with_series(fitted, trees), fitted.season
     residuals = pd.DataFrame({tree: _residuals(fitted, tree, len(ids) > 1) for tree in ids})
     steps = selection.sap_flow(fitted, ids[0]).reset_index(drop=True)
     times = pd.Series(instants(steps["time"]))

@@ -1,6 +1,6 @@
 """A run of each fitted tree, for what the fit itself does not keep."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtree.data.prepare.drivers import HOUR
+from jaxtree.errors import InputError
 from jaxtree.methods.storage import use_from_totals
 from jaxtree.sites.ensemble import Ledger, ledger_of
 from jaxtree.sites.season_fit import SeasonFit
@@ -42,11 +43,13 @@ class Water(NamedTuple):
 _KEPT: WeakKeyDictionary[SeasonFit, dict[str, Water | str]] = WeakKeyDictionary()
 
 
-def water(fitted: SeasonFit, trees: Iterable[str]) -> tuple[dict[str, Water], dict[str, str]]:
+def water(fitted: SeasonFit, trees: Sequence[str]) -> tuple[dict[str, Water], dict[str, str]]:
     """The water of each tree whose run completes, and why each other run failed.
 
     A tree is run once, however many plots and tables ask for it.
     """
+    if fitted.season.cohorts and trees:
+        raise InputError("A stand's water is in its tables. Draw it with plot_stand.")
     kept, found, failed = _KEPT.setdefault(fitted, {}), {}, {}
     for tree in trees:
         if tree not in kept:
