@@ -31,9 +31,6 @@ def run(arguments: argparse.Namespace) -> None:
     options = reading_options(arguments)
     record = read(arguments.path, **options)
     idle = idle_sizes(options, "convert fills no gaps", ["max_gap"])
-    idle += idle_sizes(
-        options, "only fit and predict run a stand", ["inventory", "soil_layers", "plot_area"]
-    )
     if kind == "csv":
         # The areas may have scaled a flux, and without trees `read` has named the sizes itself.
         sizes = [name for name in SIZES if record.trees and not name.endswith("_area")]

@@ -32,12 +32,12 @@ _MEASURES = VOCABULARY["measures"]
 SIZES = tuple(item.name for item in fields(TreeSize))
 STAND = ("soil_texture", "soil_depth", "leaf_area_index")
 _PLACE = ("latitude", "longitude", "elevation", *STAND)
-_TABLES = ("inventory", "soil_layers")
+TABLES = ("inventory", "soil_layers", "plot_area")
 #: The options that describe trees and their stand, and that only a model of them can use.
-SIZING = (*SIZES, *STAND, "trees", *_TABLES, "plot_area")
+SIZING = (*SIZES, *STAND, "trees", *TABLES)
 _TEXTS = ("timezone", "date_order", "stamp", "decimal", "encoding", "sheet", "site", "sap_basis")
 _COLLECTIONS = ("column", "unit", "missing", "trees")
-_NAMES = (*_TEXTS, *SIZES, *_PLACE, *_COLLECTIONS, *_TABLES, "plot_area")
+_NAMES = (*_TEXTS, *SIZES, *_PLACE, *_COLLECTIONS, *TABLES)
 _NAMES += ("drop_flagged", "tree_id", "max_gap")
 
 

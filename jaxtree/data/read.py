@@ -11,7 +11,7 @@ import pandas as pd
 from jaxtree.data.columns.combine import merge
 from jaxtree.data.columns.interpret import interpret
 from jaxtree.data.formats.declaration import formats, is_metadata, known_heading, recognise
-from jaxtree.data.options import SIZES, Options, Settings
+from jaxtree.data.options import SIZES, TABLES, Options, Settings
 from jaxtree.data.parse.datasets import from_dataset, read_netcdf
 from jaxtree.data.parse.frames import from_frame, read_parquet
 from jaxtree.data.parse.sheet import NoTable, Sheet
@@ -50,6 +50,7 @@ def read(source: Source, **options: Any) -> Record:
     name = Path(source).name if isinstance(source, str | os.PathLike) else "the table"
     record = merge(read_each([source], **options), name)
     idle = [] if record.trees else idle_sizes(options, "no sensor is on a tree", SIZES)
+    idle += idle_sizes(options, "only a season has a stand and a soil", TABLES)
     return replace(record, notes=(*record.notes, *idle))
 
 

@@ -21,6 +21,7 @@ IDLE = {
     **{"drop_flagged": True, "unit": {"sap_flow": "g/h"}},
     **dict.fromkeys(known.SIZES, 20),
 }
+OF_A_STAND = {"inventory": "plot.csv", "soil_layers": "soil.csv", "plot_area": 400}
 EFFECTIVE = {
     **{"stamp": "end", "column": {"ignore": "vpd_kPa"}, "max_gap": "1d", "soil_texture": "loam"},
     "trees": {"oak": {"height": 20}},
@@ -39,9 +40,9 @@ def warnings_of(record):
 @pytest.mark.parametrize("name", known._NAMES)
 def test_an_option_changes_the_record_or_is_named(days, name):
     weather = days(1, tz="UTC")
-    record = read(weather, **{name: (IDLE | EFFECTIVE)[name]})
+    record = read(weather, **{name: (IDLE | EFFECTIVE | OF_A_STAND)[name]})
     assert (gist(record) != gist(read(weather))) == (name in EFFECTIVE)
-    assert (name in warnings_of(record)) == (name in IDLE)
+    assert (name in warnings_of(record)) == (name not in EFFECTIVE)
 
 
 def test_options_that_apply_are_not_named(write):

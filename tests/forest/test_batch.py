@@ -76,11 +76,11 @@ def test_a_batch_conserves_water_and_is_zero_in_its_padding(seasons, batch, resu
 
 
 def test_logged_and_occasional_potentials_stack_as_two_sensors():
-    logged = table(4, psi_leaf_MPa=lambda h: -1 - np.sin(h) / 2)
+    logged = table(5, psi_leaf_MPa=lambda h: -1 - np.sin(h) / 2)
     seldom = pd.DataFrame({"time": logged["time"][[20, 37, 70]], "psi_leaf_MPa": -1.2})
     seasons = jt.read_season(logged), jt.read_season([table(4), seldom])
     batch = jt.stack_sites([*map(jt.site_inputs, seasons)])
-    assert [x.used.sum(axis=1).tolist() for x in batch.readings.values()] == [[84, 0], [0, 3]]
+    assert [x.used.sum(axis=1).tolist() for x in batch.readings.values()] == [[108, 0], [0, 3]]
 
 
 def test_stated_sizes_stay_as_stated(seasons):

@@ -43,7 +43,7 @@ def stand(*cohorts):
 
 
 MIXED = stand((SPRUCE, 1.0), (SPRUCE, 1.0), (BEECH, 1.5))
-SHOWERS = weather([(3, 12.0), (50, 15.0)])
+SHOWERS = weather([(3, 12.0), (50, 25.0)])
 
 
 def run(model=MIXED, forcing=SHOWERS):
@@ -190,7 +190,7 @@ def test_gradients_across_cohorts_match_finite_differences(mode, tableau, within
 def test_a_sweep_in_float32_agrees_with_single_runs():
     with jax.enable_x64(False):
         narrow = jax.tree.map(lambda x: jnp.asarray(x, jnp.float32), MIXED)
-        swept = jt.sweep(narrow, weather([(3, 12.0), (50, 15.0)]), {"available_water": [60, 150]})
+        swept = jt.sweep(narrow, weather([(3, 12.0), (50, 25.0)]), {"available_water": [60, 150]})
     for i, water in enumerate((60, 150)):
         totals = run(jt.set_parameters(MIXED, available_water=water)).totals["transpiration"]
         found = float(swept["transpiration_mm"][i])

@@ -9,7 +9,7 @@ from jaxtree.report import folder
 
 @pytest.fixture(autouse=True)
 def without_drawing(monkeypatch):
-    monkeypatch.setattr(folder, "plot_fit", lambda fitted: None)
+    monkeypatch.setattr(folder, "plot_fit", lambda fitted, trees: None)
     monkeypatch.setattr(folder, "pixels_of", lambda _: None)
     monkeypatch.setattr(folder, "save_pixels", lambda _, path: path.write_bytes(b"\x89PNG"))
     page = "\n<!DOCTYPE html>"

@@ -104,6 +104,7 @@ def test_every_texture_depth_and_layer_acts_as_given():
     assert float(stony.capacities()[-1] / stony.thickness[-1]) == pytest.approx(held["silt"])
 
 
+@pytest.mark.slow
 def test_irrigation_waters_the_soil_and_its_lack_is_named():
     dry, watered = predict(WEATHER), predict(WEATHER.assign(irrigation_mm=3.0))
     assert watered.yearly["psi_predawn_MPa"][0] > dry.yearly["psi_predawn_MPa"][0] + 0.1

@@ -41,7 +41,7 @@ def test_a_converted_driver_has_its_unit_and_cf_name(name, tmp_path):
     driver = DRIVERS[name]
     write_record(read(pd.DataFrame({driver.column: usual(driver)}, TIMES)), tmp_path / "clean.nc")
     found = xr.load_dataset(tmp_path / "clean.nc")[driver.column].attrs
-    amounts = {"rain": ("mm", "thickness_of_rainfall_amount")}
+    amounts = {"rain": ("mm", "thickness_of_rainfall_amount"), "irrigation": ("mm", None)}
     expected = amounts.get(name, (driver.unit, driver.cf_name))
     assert (found["units"], found.get("standard_name")) == expected
 
