@@ -2,7 +2,7 @@
 
     python benchmarks/skill_summary.py RESULTS docs/skill.png
 
-NAME is season, gaps, year or fresh, each also with -hybrid; and ungauged, also with -folds.
+NAME is season, gaps, year or fresh, each perhaps also with -hybrid; and ungauged-folds.
 """
 
 import sys
@@ -24,8 +24,10 @@ def read(folder: Path, name: str) -> pd.DataFrame:
 
 
 def scores(folder: Path, test: str) -> pd.DataFrame:
-    own, hybrid = read(folder, test), read(folder, f"{test}-hybrid")
-    return pd.DataFrame({"boosting": own["boosting"], "default": own["r2"], "hybrid": hybrid["r2"]})
+    found = read(folder, test)[["boosting", "r2"]].rename(columns={"r2": "default"})
+    if (folder / f"{test}-hybrid.csv").exists():
+        found["hybrid"] = read(folder, f"{test}-hybrid")["r2"]
+    return found
 
 
 def draw(folder: Path, path: Path) -> None:

@@ -21,6 +21,8 @@ from jaxtree.physics.pedotransfer import MOST_CLAY, TEXTURES
 
 MOST_COHORTS = 200
 _AMOUNTS = ("stems", "leaf_area_index", "basal_area")  # of a cohort, on the ground
+_UNIT = re.compile(r"units?|\W*(|[cm]?m|m2|m²|%|pct|in|ft|ha|per ha|1/ha)\W*")
+_NO_ROW = re.compile(r"(?i)```.*|(grand )?total|sum|mean|average")
 _DEAD = re.compile(r"(?i)d|dead.*|snag|standing dead|stump|cut|felled|removed|tot")
 
 
@@ -209,13 +211,17 @@ def _read(source: Any, kind: str, key: str | None = None) -> tuple[str, list[_Ro
     starts = (i for i, (_, cells) in enumerate(lines) if any(_meaning(x, specs) for x in cells))
     first = next(starts, 0)
     header, body = (lines[first][1] if lines else []), lines[first + 1 :]
-    if body and all(
-        re.fullmatch(r"units?|\W*(|c?m|mm|m2|m²|%|in|ft|ha)\W*", x) for x in body[0][1]
-    ):
-        units = [x * (x not in ("unit", "units")) for x in body.pop(0)[1]]
-        header = [
-            f"{a} {b}".strip() for a, b in zip(header, [*units, *[""] * len(header)], strict=False)
-        ]
+    if body and all(_UNIT.fullmatch(cell) for cell in body[0][1]):
+        for i, written in enumerate(body.pop(0)[1][: len(header)]):
+            if written and _meaning(both := f"{header[i]} {written}", specs):
+                header[i] = both
+            elif _words(written) not in f"{_words(header[i])} units":
+                raise InputError(
+                    f"{name}: cannot read {header[i]} in {written}. Give another unit."
+                )
+    body = [line for line in body if not _NO_ROW.fullmatch(line[1][0])]
+    commas = any(re.fullmatch(r"\d+,\d+", cell) for _, cells in body for cell in cells)
+    grouped = re.compile(r"[1-9]\d{0,2}" + ("[.,]" if commas else ",") + r"\d{3}")
     columns = {i: found for i, heading in enumerate(header) if (found := _meaning(heading, specs))}
     meanings = Counter(meaning for meaning, _ in columns.values())
     if not body or not columns or (key and key not in meanings):
@@ -229,6 +235,10 @@ def _read(source: Any, kind: str, key: str | None = None) -> tuple[str, list[_Ro
             raise row.refused("it has more cells than the header. Quote any that hold a comma.")
         for i, (meaning, factor) in columns.items():
             if i < len(cells) and not is_missing(cells[i]):
+                if factor and grouped.fullmatch(cells[i]):
+                    raise row.refused(
+                        f"{cells[i]} may have decimals or thousands. Write it plainly."
+                    )
                 row.values[meaning] = _value(row, header[i], cells[i], factor, specs[meaning])
         if key and key not in row.values:
             raise row.refused(f"it names no {key}. Give one, or delete the row.")
@@ -269,8 +279,6 @@ def _value(
 ) -> Any:
     if factor is None:
         return " ".join(cell.split())
-    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell):
-        raise row.refused(f"the comma in {cell!r} may mark decimals or thousands. Leave it out.")
     if (number := number_in(cell)) is None:
         raise row.refused(f"{heading} is {cell!r}. Give a number, or leave it empty.")
     low, high = (end / factor for end in spec["limits"])

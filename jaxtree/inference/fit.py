@@ -229,7 +229,13 @@ def fit(  # type: ignore[misc]
         whole = dataclasses.replace(problem, until=np.inf).points(groups, [x.z for x in whole])
 
     fits = [_failed(each, "it has no observations") for each in models]
-    options = {"loss": loss, "spin_up": spin_up, "tolerance": tolerance, "precision": precision}
+    options: dict[str, Any] = {
+        "loss": loss,
+        "spin_up": spin_up,
+        "tolerance": tolerance,
+        "precision": precision,
+    }
+    options |= {"max_step": max_step, "solver": solver}
     for group, search, run, profiled in itertools.zip_longest(groups, searches, whole, profiles):
         concluded = _conclude(problem, sensors, options, group, search, run, profiled)
         for member, found in zip(group.members, concluded, strict=True):

@@ -37,7 +37,7 @@ def test_a_fit_predicts_the_same_trees_with_intervals_as_wide(folder):
             assert_same_course(now[label], then[label], label)
             lower, upper = (f"{tree} {end}" for end in interval_of(name))
             new, old = (np.mean(np.subtract(x[upper], x[lower])) for x in (now, then))
-            # The draws need not be the same. A hybrid's then lacked its stomata, which offset its gain.
+            # The draws may differ. A hybrid's then lacked its stomata, which offset its gain.
             assert old / (3 if folder.name == "hybrid" else 1.5) < new < 1.5 * old, label
 
 
