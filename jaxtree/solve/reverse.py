@@ -101,7 +101,9 @@ def pull_back(
             constants, pieces = eqx.combine(varied, held)
             return stepper.step(constants, pieces, elapsed, size, state)
 
-        start = water(state.column, state.surface, dict.fromkeys(counted, zero))
+        start = water(
+            state.column, state.surface, _zeros(with_flows(inputs.initial, counted).flows)
+        )
         trial, pull, error = jax.vjp(advance, varied, start, has_aux=True)
         progress, taken = settle(progress, attempt, with_flows(trial, ()), error, plan.limits)
         sizes = with_row(sizes, _slot(found), taken)
