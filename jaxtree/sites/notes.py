@@ -80,7 +80,7 @@ def _soil(data: SiteData, model: Any) -> Iterator[str]:
     elif data.probe_weight == 1:
         yield f"No soil data: the soil stays at {defaults.WET_SOIL} MPa."
     if data.probe_weight < 1 and not depth:
-        depth, water = float(model.bucket.thickness.sum()), float(model.bucket.available_water)
+        depth, water = float(model.bucket.depth), float(model.bucket.available_water)
         yield (
             f"Rain fills {depth:.2g} m of {texture}, which is run as three layers and holds "
             f"{water:.0f} mm for the roots."

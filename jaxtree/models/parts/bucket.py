@@ -82,9 +82,14 @@ class Bucket(Part):
         return self.available_water
 
     @property
+    def exponent(self) -> Array:
+        """Each store's b."""
+        return self.curvature
+
+    @property
     def wilted(self) -> Array:
         """The water at the wilting point over that at field capacity, r."""
-        return (self.wet / WILTING_POINT) ** (1 / self.curvature)
+        return (self.wet / WILTING_POINT) ** (1 / self.exponent)
 
     def initial_water(self) -> Array:
         return -self.first_deficit * self.capacities()
@@ -97,7 +102,7 @@ class Bucket(Part):
         return at_least(-water, 0.0) * (1 / self.capacities())
 
     def potential(self, water: Array) -> Array:
-        power = safe_power(self.wetness(water), self.curvature)
+        power = safe_power(self.wetness(water), self.exponent)
         return 1 / (power * (1 / self.wet - 1 / _DRIEST) + 1 / _DRIEST)
 
     def rising(self, deficit: Scalar) -> Scalar:

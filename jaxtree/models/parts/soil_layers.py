@@ -4,11 +4,12 @@ import math
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
+import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import ArrayLike, Scalar
 
-from jaxtree.declare import Real, as_numbers, parameter, require, share
+from jaxtree.declare import Real, as_float, as_numbers, parameter, require
 from jaxtree.errors import InputError
 from jaxtree.models.parts.bucket import Bucket
 from jaxtree.models.parts.grid import Cells, Faces
@@ -29,6 +30,11 @@ class SoilLayers(Bucket):
     and groundwater rises into the lowest. Roots lose contact with a layer as it dries, and follow
     the wetter ones. Arrays count from the bottom up. `SoilLayers.of` makes one from a profile.
 
+    Attributes:
+        portions: each layer's share of the `depth`.
+        field_capacity: its water content at −33 kPa in m³ m⁻³, stones included.
+        relative_curvature: its own, over the `curvature`.
+
     Example:
         >>> soil = jt.SoilLayers.of([0.2, 0.8], sand=0.4, clay=0.2, stones=[0.1, 0.5])
         >>> round(float(soil.available_water))
@@ -41,10 +47,10 @@ class SoilLayers(Bucket):
     curvature: Real = parameter(
         5.5, unit="1", bounds=(1.0, 14.0), doc="how late and suddenly the potential falls, b"
     )
-    thickness: Real = parameter(
-        (0.77, 0.42, 0.21), unit="m", bounds=(0.01, 20.0), doc="of each layer"
-    )
-    field_capacity: Real = share(0.28, "water content at −33 kPa, stones included", (0.005, 0.6))
+    depth: Real = parameter(1.4, unit="m", bounds=(0.1, 20.0), doc="of all the layers")
+    portions: Real = eqx.field(default=(0.55, 0.3, 0.15), converter=as_float)
+    field_capacity: Real = eqx.field(default=0.28, converter=as_float)
+    relative_curvature: Real = eqx.field(default=1.0, converter=as_float)
     contact_potential: Real = parameter(
         -1.2,
         unit="MPa",
@@ -78,19 +84,33 @@ class SoilLayers(Bucket):
     def holding(cls, thickness: Any, field_capacity: Any, wilting_point: Any, **more: Any) -> Self:
         """From the bottom up, with water contents in m³ m⁻³."""
         ratio = array_module(field_capacity, wilting_point).log(field_capacity / wilting_point)
+        curvatures = math.log(WILTING_POINT / FIELD_CAPACITY) / ratio
         derived = {
             "available_water": 1000 * (thickness * (field_capacity - wilting_point)).sum(),
-            "curvature": math.log(WILTING_POINT / FIELD_CAPACITY) / ratio,
+            "curvature": curvatures.mean(),
+            "relative_curvature": curvatures / curvatures.mean(),
+            "depth": thickness.sum(),
+            "portions": thickness / thickness.sum(),
         }
-        return cls(thickness=thickness, field_capacity=field_capacity, **derived | more)
+        return cls(field_capacity=field_capacity, **derived | more)
 
     def check(self) -> None:
-        shapes = {self.curvature.shape, self.field_capacity.shape} - {(), self.thickness.shape}
+        shapes = {self.relative_curvature.shape, self.field_capacity.shape}
         require(
-            self.thickness.ndim == 1 and not shapes,
-            "Give SoilLayers a thickness for each layer, and one curvature and field_capacity for "
-            "all or for each.",
+            self.portions.ndim == 1 and shapes <= {(), self.portions.shape},
+            "Give SoilLayers a portion for each layer, and one field_capacity and "
+            "relative_curvature for all or for each.",
         )
+        positive = (self.portions > 0) & (self.field_capacity > 0) & (self.relative_curvature > 0)
+        require(positive, "Each layer of a soil needs a positive thickness and water content.")
+
+    @property
+    def thickness(self) -> Cells:
+        return self.depth * self.portions
+
+    @property
+    def exponent(self) -> Cells:
+        return self.curvature * self.relative_curvature
 
     def capacities(self) -> Cells:
         """Each layer's part of the `available_water`, in mm."""
