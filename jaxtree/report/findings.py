@@ -88,7 +88,7 @@ def cautions(fitted: SeasonFit, failed_runs: Mapping[str, str]) -> list[str]:
         ],
         "The search did not converge": [
             tree for tree, fit in fitted.fits.items() if not fit.converged
-        ],
+        ][: 1 if fitted.season.cohorts else None],
         "The fitted model fails before the season ends": list(failed_runs),
         "Not fitted": list(fitted.skipped),
     }

@@ -164,7 +164,8 @@ def test_a_stand_is_of_one_kind_of_tree_and_names_what_it_has_no_use_for():
 @pytest.mark.parametrize("years", [1, 3])
 def test_a_fit_recovers_the_stand_from_all_its_sensors_and_its_folder_predicts(years, tmp_path):
     """Three years are fitted in blocks, and one is fitted hour by hour, with a soil probe."""
-    weather, random = daily("2019-01-01", 365 * years, rain=600.0), np.random.default_rng(0)
+    # With the weather's own seed, the noise would follow the temperature.
+    weather, random = daily("2019-01-01", 365 * years, rain=600.0), np.random.default_rng(1)
     known = {"available_water": 190.0, "leaf_suction": np.array([0.5, 0.1, 0.1])}
     truth = jt.predict_season(season(weather=weather), values=known)
     days, cohorts = truth.stand, truth.daily
