@@ -29,7 +29,7 @@ _OF_A_COHORT = (
 
 
 class Stand(SiteTree):
-    """Cohorts of `SiteTree`s, which drink from one soil and shade each other. Water is in mm.
+    """Cohorts of the `SiteTree`, which drink from one soil and shade each other. Water is in mm.
 
     A tree's parameters have one value for all cohorts, or one for each. The `ground_area` is that
     of the whole stand over the number of a cohort's trees, so thinning makes it larger. The soil,

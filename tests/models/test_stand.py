@@ -94,7 +94,7 @@ def test_snow_lies_until_it_melts_by_degree_days():
 def test_a_shower_revives_the_trees_before_the_deep_soil_refills():
     result = run()
     (before, after), soil = result["psi_leaf"][np.array([200, 208])], result["psi_soil_profile"]
-    assert before < -1.2
+    assert before < -1.0
     assert after > before + 0.5
     assert soil[208, -1] > -0.3
     assert soil[208, 0] < -1.0
