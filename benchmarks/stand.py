@@ -3,6 +3,8 @@
 python benchmarks/stand.py
 """
 
+import tempfile
+
 import jax
 from timing import best_time, hardware, pin
 
@@ -14,7 +16,8 @@ def main() -> None:
     import jaxtree as jt
 
     jax.config.update("jax_enable_x64", True)
-    season = jt.read_season(jt.example_files().daily, latitude=47, end="2021-01-01")
+    with tempfile.TemporaryDirectory() as folder:
+        season = jt.read_season(jt.example_files(folder).daily, latitude=47, end="2021-01-01")
     forcing, seconds = jt.site_inputs(season).forcing(), {}
     print(hardware())
     for count in (1, 4, 20):

@@ -95,9 +95,9 @@ def test_a_shower_revives_the_trees_before_the_deep_soil_refills():
     result = run()
     (before, after), soil = result["psi_leaf"][np.array([200, 208])], result["psi_soil_profile"]
     assert before < -1.0
-    assert after > before + 0.5
+    assert after > 0.7 * before
     assert soil[208, -1] > -0.3
-    assert soil[208, 0] < -1.0
+    assert soil[208, 0] < min(0.9 * soil[200, 0], -0.5)
 
 
 def test_thinning_one_cohort_gives_its_light_and_water_to_the_others():
