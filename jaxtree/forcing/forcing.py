@@ -14,7 +14,7 @@ from jaxtree.declare import as_numbers, every, is_traced, require
 from jaxtree.errors import InputError, unknown
 from jaxtree.forcing.blocks import Lines
 from jaxtree.forcing.limits import in_own_unit, require_within_limits, within_limits
-from jaxtree.forcing.signals import Constant, Formula, Series, Signal, Steps, Tabulated, on_host
+from jaxtree.forcing.signals import Constant, Formula, RowMeans, Series, Signal, Steps, Tabulated, on_host
 from jaxtree.forcing.times import INSTANT, Hours, as_dates, as_hours, as_start, margin
 from jaxtree.physics.arrays import array_module
 from jaxtree.physics.weather import Weather
@@ -33,6 +33,18 @@ class Piece(NamedTuple):
         return cls(
             values[:-1], (values[1:] - values[:-1]) / lengths.reshape(-1, *[1] * (values.ndim - 1))
         )
+
+    @classmethod
+    def near(cls, values: Any, middles: Any, lengths: Any) -> "Piece":
+        """For lines that may bend at their `middles`: the same means, within the same range."""
+        xp, first, last = array_module(values, middles), values[:-1], values[1:]
+        mean, half = (first + last) / 4 + middles / 2, (last - first) / 2
+        lowest = xp.minimum(xp.minimum(first, last), middles)
+        highest = xp.maximum(xp.maximum(first, last), middles)
+        excess = xp.abs(half) - xp.minimum(mean - lowest, highest - mean)
+        # A straight line is left as it is, whatever rounding says, so that its gradient is too.
+        half = xp.where(excess > 1e-3 * xp.abs(half), half - xp.sign(half) * excess, half)
+        return cls(mean - half, 2 * half / lengths.reshape(-1, *[1] * (values.ndim - 1)))
 
     def at(self, elapsed: Scalar) -> Array:
         return self.value if self.slope is None else self.value + self.slope * elapsed
@@ -79,6 +91,7 @@ class Forcing(eqx.Module):
     days: float | None = eqx.field(static=True)
     start: str | None = eqx.field(static=True)
     optional: frozenset[str] = eqx.field(static=True)
+    past: Any = None  # the `Past` that seasonal laws remember, if it is not that of the tables
 
     def __init__(
         self,
@@ -104,7 +117,7 @@ class Forcing(eqx.Module):
         self.signals = {
             name: _as_signal(name, value, times[name], self.start) for name, value in given.items()
         }
-        self.days, self.optional = days, frozenset(optional)
+        self.days, self.optional, self.past = days, frozenset(optional), None
 
     def __call__(self, hour: ArrayLike) -> Weather:
         return Weather(**{name: signal(hour) for name, signal in self.signals.items()})
@@ -123,6 +136,12 @@ class Forcing(eqx.Module):
         object.__setattr__(bare, "days", None)
         object.__setattr__(bare, "start", None)
         return bare
+
+    def remembering(self, past: Any) -> "Forcing":
+        """The same, as a part of a longer record."""
+        part = copy.copy(self)
+        object.__setattr__(part, "past", past)
+        return part
 
     def all_optional(self) -> "Forcing":
         """The same, for repeated runs whose unused drivers have been named already."""
@@ -156,7 +175,7 @@ class Forcing(eqx.Module):
 
     def untabulated(self) -> "Forcing":
         """The drivers that are not tables, whose structure is the same for any length of run."""
-        tables, rest = self.tables(), self.undated()
+        tables, rest = self.tables(), self.undated().remembering(None)
         object.__setattr__(rest, "optional", frozenset())
         object.__setattr__(
             rest, "signals", {n: x for n, x in self.signals.items() if n not in tables}
@@ -173,6 +192,9 @@ class Forcing(eqx.Module):
                 drivers[name] = Piece(table.look_up(nodes[:-1] + lengths / 2), None)
             elif isinstance(table, Lines):
                 drivers[name] = Piece(*table.line_at(nodes[:-1]))
+            elif isinstance(table, RowMeans):
+                values = table.look_up(nodes), table.look_up(nodes[:-1] + lengths / 2)
+                drivers[name] = Piece.near(*values, run.astype(dtype))
             else:
                 drivers[name] = Piece.through(table.look_up(nodes), run.astype(dtype))
         # A formula is kept just inside its interval, so that it shows the right side of a kink.

@@ -53,6 +53,17 @@ class Past(NamedTuple):
         tables = {name: table.look_up(hours) for name, table in forcing.tables().items()}
         return cls(np.array(float(first)), np.array(days), hours, tables)
 
+    def around(self, hour: float, days: int) -> "Past":
+        """So many days, half of them before `hour` if it has those, with that as hour 0."""
+        skipped = max(int(hour - self.first) // 24 - days // 2, 0)
+        rows = np.minimum(24 * skipped + np.arange(24 * days), len(self.hours) - 1)
+        return Past(
+            np.array(self.first + 24 * skipped - hour),
+            np.array(min(self.days - skipped, days)),
+            self.hours[rows] - hour,
+            {name: values[rows] for name, values in self.tables.items()},
+        )
+
     def history(self, untabulated: Forcing, read: set[str]) -> History:
         """The drivers that are asked of it are added to `read`."""
         weather = Weather(**self.tables, **untabulated.sample(self.hours))

@@ -136,6 +136,16 @@ class Series(Tabulated):
         return values[before] * (1 - weight) + values[after] * weight
 
 
+class RowMeans(Series):
+    """As `Series.from_means` makes it, but steps land on the edges of the rows alone.
+
+    The solver crosses each row on one straight line, with the mean and the trend of its two.
+    """
+
+    def knots(self, start: float, end: float) -> Hours:
+        return self.hours[0] + 2 * (self.hours[1] - self.hours[0]) * np.arange(self.hours.size - 1)
+
+
 class Steps(Tabulated):
     """Values that hold from each time until the next: `Steps(hours, values)`.
 

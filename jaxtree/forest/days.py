@@ -1,17 +1,20 @@
 """A run reduced to its days and years, within the compiled program."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxtree.declare import get_parameter, parts
 from jaxtree.forest import defaults
 from jaxtree.models.parts.probe import gain_of
 from jaxtree.models.stand import COHORT, Stand
+from jaxtree.physics.arrays import array_module
 from jaxtree.physics.stomata import Closure
+from jaxtree.physics.sun import half_day
 from jaxtree.solve.result import Result
 
 Table = dict[str, Array]
@@ -45,6 +48,14 @@ class Calendar(NamedTuple):
     middays: Float[Any, " days"]
     new_years: Int[Any, " years+1"]
 
+    @classmethod
+    def of(cls, row: float, midnights: Any, numbers: Any, latitude: Any, new_years: Any) -> Self:
+        """From the hour of each solar midnight, and each day's number in its year."""
+        xp, starts = array_module(midnights, numbers, latitude), midnights[:-1]
+        predawns = starts + xp.clip(11.5 - half_day(numbers, latitude), 2, 8)
+        places = xp.floor(midnights / row + 0.5).clip(0).astype(int)
+        return cls(row, places, predawns / row, (starts + defaults.MIDDAY) / row, new_years)
+
     def by_day(self, values: Array, how: str) -> Array:
         return _reduced(values, self.midnights, math.ceil(24 / self.row), how)
 
@@ -53,14 +64,13 @@ class Calendar(NamedTuple):
         return self.row * self.by_day(means, "sum")
 
 
-def daily(result: Result, calendar: Calendar) -> Table:
+def daily(result: Result, calendar: Calendar, shrunk: ArrayLike = 0.0) -> Table:
     """Each day's flows, on the scale of the model's probe, and its potentials and stress.
 
-    For a stand, each has a column for each cohort.
+    For a stand, each has a column for each cohort. `shrunk` is as for `diameters`.
     """
-    model, series, prefix = result.model, result.series, ""
+    model, series, prefix = result.model, _of_trees(result), ""
     if isinstance(model, Stand):
-        series = {name.removeprefix(COHORT): x for name, x in result.profiles.items()}
         prefix, to_mm = COHORT, 1.0
     else:
         to_mm = gain_of(model) / get_parameter(model, "ground_area")
@@ -79,16 +89,34 @@ def daily(result: Result, calendar: Calendar) -> Table:
     if curve := next((law for law in laws if hasattr(law, "p50")), None):
         xylem = series["psi_xylem" if "psi_xylem" in series else "psi_top"]
         found["safety_margin_MPa"] = by_day(xylem, "min") - curve.p50
-    if "diameter" in series:
+    if (sizes := diameters(result, shrunk)) is not None:
         # The zero-growth concept of Zweifel et al. (2016), by which dendrometers are read.
-        largest = lax.cummax(series["diameter"])
-        found["growth_mm"] = jnp.diff(largest[calendar.midnights])
-        found["water_deficit_mm"] = by_day(largest - series["diameter"], "min")
+        found["growth_mm"] = jnp.diff(sizes[1][calendar.midnights])
+        found["water_deficit_mm"] = by_day(sizes[1] - sizes[0], "min")
     if closure := next((law for law in laws if isinstance(law, Closure)), None):
         felt = _at(series.get("psi_xylem", series["psi_leaf"]), calendar.middays)
         shut = (closure(felt) < defaults.SHUT) | (found.get("failure_risk", 0.0) >= 0.5)
         found["shut_days"] = jnp.where(jnp.isnan(felt), jnp.nan, shut)
     return found
+
+
+def diameters(result: Result, shrunk: ArrayLike) -> tuple[Array, Array] | None:
+    """The diameter, if the run has one, and its largest so far. It starts `shrunk` below that."""
+    if (now := _of_trees(result).get("diameter")) is None:
+        return None
+    return now, jnp.maximum(lax.cummax(now), now[0] + shrunk)
+
+
+def death(risk: Float[Any, "... days"]) -> Float[Any, "..."]:
+    """The number of the day on which a tree died, or infinity. A run that fails counts as dead."""
+    xp = array_module(risk)
+    return xp.where(risk < 0.5, np.inf, np.arange(risk.shape[-1])).min(axis=-1, initial=np.inf)
+
+
+def _of_trees(result: Result) -> Table:
+    if not isinstance(result.model, Stand):
+        return result.series
+    return {name.removeprefix(COHORT): x for name, x in result.profiles.items()}
 
 
 def balance(result: Result, calendar: Calendar) -> Table:

@@ -14,7 +14,8 @@ from jaxtree.declare import as_float, is_traced
 from jaxtree.errors import InputError
 from jaxtree.forcing.blocks import in_blocks
 from jaxtree.forcing.forcing import Forcing
-from jaxtree.forcing.signals import Series, Steps, on_host
+from jaxtree.forcing.history import Past
+from jaxtree.forcing.signals import RowMeans, Steps, on_host
 from jaxtree.forest.sensors import Readings
 from jaxtree.physics.history import FEWEST_DAYS
 from jaxtree.physics.weather import KNOWN
@@ -70,6 +71,7 @@ class SiteInputs(eqx.Module):
         design: the kind of model and its laws.
         cohorts: for a stand, each one's name and species. Its `traits`, `trait_spreads`, `sizes`
             and `lessons` then have one row for each, and `sizes` has their `stems` on a m².
+        past: for one part of a long record, the weather that its seasons remember.
 
     Example:
         >>> inputs = jt.site_inputs(season)
@@ -91,6 +93,16 @@ class SiteInputs(eqx.Module):
     rows_per_step: int = eqx.field(static=True)
     design: Design = eqx.field(static=True)
     cohorts: tuple[tuple[str, str], ...] = eqx.field(static=True, default=())
+    past: Past | None = None
+
+    @classmethod
+    def of_weather(
+        cls, weather: Mapping[str, Any], rows: Any, row: float, past: Past | None
+    ) -> "SiteInputs":
+        """No more than `run_site` needs: so many real `rows` of `row` hours."""
+        rest: Any = dict.fromkeys((*BY_COHORT, "known", "soil", "climate", "readings"), {})  # noqa: RUF024
+        form: Any = {"step": row, "rows_per_step": 1, "design": Design()}
+        return cls(weather=dict(weather), steps=rows, past=past, **form, **rest)
 
     @property
     def rows(self) -> int:
@@ -111,7 +123,8 @@ class SiteInputs(eqx.Module):
 
     def forcing(self) -> Forcing:
         """The weather as `simulate` takes it."""
-        return forcing_of(self.weather, self.known, self.step / self.rows_per_step)
+        row = self.step / self.rows_per_step
+        return forcing_of(self.weather, self.known, row).remembering(self.past)
 
 
 def forcing_of(
@@ -132,7 +145,7 @@ def forcing_of(
         elif not flag and name not in ("air_temperature", "wind", "pressure"):
             continue  # those three stay, so that more sites share a compiled program
         if DRIVERS[name].course in ("line", "trend"):
-            drivers[name] = Series.from_means(edges, values)
+            drivers[name] = RowMeans.from_means(edges, values)
         else:
             # The solver steps to every change, and needs no stop within a dry spell.
             changes = np.ones(len(values)) if is_traced(values) else np.diff(values, prepend=np.nan)

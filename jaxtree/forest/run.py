@@ -42,7 +42,7 @@ def run_site(model: Model, inputs: SiteInputs, **options: Any) -> Result:
         real = jnp.append(True, inputs.mask)[-len(values) :]
         return jnp.where(real.reshape(-1, *[1] * (values.ndim - 1)), values, padding)
 
-    means = {name: result.mean(name) for name in result.series}
+    means = {name: result.mean(name) for name in (*result.series, *result.means)}
     outputs = jax.tree.map(
         unpadded, {"series": result.series, "profiles": result.profiles, "means": means}
     )

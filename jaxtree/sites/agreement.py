@@ -55,7 +55,8 @@ def _places(sensors: pd.DataFrame, ensemble: Ensemble) -> pd.DataFrame:
         hours, kind = ((own["time"] - ensemble.data.season.start) / HOUR).to_numpy(), str(sensor)
         moments = {}
         if kind.startswith("psi_") and kind != "psi_stem" and " at " not in kind:
-            moments = dict(zip(POTENTIALS, (ensemble.predawns, ensemble.middays), strict=True))
+            row, _, *places, _ = ensemble.calendar
+            moments = {name: row * x for name, x in zip(POTENTIALS, places, strict=True)}
         elif (name := _SUMS.get(kind.split()[0])) and np.median(np.diff(hours, prepend=0)) == 24:
             moments = {name: ensemble.midnights}
         for column, times in moments.items():

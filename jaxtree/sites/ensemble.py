@@ -1,7 +1,8 @@
 """Many draws of one tree through a season, in one compiled program."""
 
-import dataclasses
-from collections.abc import Mapping, Sequence
+import functools
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -14,24 +15,26 @@ from jaxtree.data.prepare.drivers import HOUR, solar_start
 from jaxtree.declare import find, parameters, set_parameters
 from jaxtree.ensemble.devices import lanes_for, map_members
 from jaxtree.errors import InputError
-from jaxtree.forcing.times import Clock
+from jaxtree.forcing.history import Past
 from jaxtree.forest import days
-from jaxtree.forest.defaults import MIDDAY
+from jaxtree.forest.inputs import SiteInputs
+from jaxtree.forest.years import Legacy, run_year
 from jaxtree.inference.posterior import SIZE, Posterior
 from jaxtree.inference.space import GAIN
 from jaxtree.models.base import Model
 from jaxtree.models.parts.probe import gain_of
 from jaxtree.models.stand import COHORT, Stand
-from jaxtree.physics.sun import half_day
 from jaxtree.programs import program
+from jaxtree.sites.intervals import probe_band
 from jaxtree.sites.site_data import SiteData
+from jaxtree.solve.checks import is_built_in
 from jaxtree.solve.result import Result
-from jaxtree.solve.run import Settings, run
-from jaxtree.solve.schedule import Room, Schedule, levels, padded
+from jaxtree.solve.schedule import Room, levels, padded
 
 DRAWS, DRAWS_OF_A_FIT = 64, 32  # with the most likely tree
 _LANES = 16
 _MOST_VALUES = 8e6  # of one output, in the members that run at once
+_AT_ONCE, _YEAR = 512, 368  # days: the most that run as one part, and the most in any other part
 
 Members = dict[str, Float[Any, "members _"]]
 
@@ -45,13 +48,13 @@ class Ledger(NamedTuple):
     ends: dict[str, Any]
 
 
-def ledger_of(result: Result) -> Ledger:
-    """On the scale of the model's probe."""
+def ledger_of(result: Result, last: Any = -1) -> Ledger:
+    """On the scale of the model's probe, with the ends at the output numbered `last`."""
     totals, names = result.totals, sum(result.model.boundary(), ())
     ends = {name: totals[name] for name in names if name in totals}
     ends |= {name: result.series[name] for name in ("storage_change", "balance_error")}
     gain = gain_of(result.model)
-    ends = {name: gain * x[-1] for name, x in ends.items()}
+    ends = {name: gain * x[last] for name, x in ends.items()}
     return Ledger(result.hours, gain * totals["transpiration"], gain * totals["uptake"], ends)
 
 
@@ -59,7 +62,8 @@ class Runs(NamedTuple):
     """Each member's sap flow in each step, its days and its years; and the first one's ledger.
 
     A member is NaN from where its run fails. A stand's have a last axis of cohorts, and it has a
-    `balance` by day and by year. `drawn` has the members' parameters, by name.
+    `balance` by day and by year. `drawn` has the members' parameters, by name. Of draws, `flow`
+    keeps only the first member and the two ends of `probe_band`.
     """
 
     flow: Float[Any, "members steps"]
@@ -71,30 +75,51 @@ class Runs(NamedTuple):
 
     @property
     def death(self) -> Float[np.ndarray, " members"] | None:
-        """The number of the day on which each died, or infinity. `None` for a tree that cannot.
-
-        A run that fails counts as dead.
-        """
-        if (risk := self.daily.get("failure_risk")) is None:
-            return None
-        days = np.where(risk < 0.5, np.inf, np.arange(risk.shape[1]))
-        return days.min(axis=1, initial=np.inf)
+        """The number of the day on which each died. `None` for a tree that cannot."""
+        return None if (risk := self.daily.get("failure_risk")) is None else days.death(risk)
 
     def of_cohort(self, number: int) -> "Runs":
         flow, daily, yearly = jax.tree.map(lambda x: x[..., number], self[:3])
         return Runs(flow, daily, yearly, self.ledger, drawn=self.drawn)
 
 
+class _Part(NamedTuple):
+    """Some of a record, padded so that one program serves many, and how much of it is real."""
+
+    inputs: SiteInputs
+    calendar: days.Calendar
+    days: int
+    years: int
+
+
+def require_draws(draws: int, alone: bool = False) -> None:
+    """If `alone`, one draw will do, which is the most likely tree."""
+    whole = isinstance(draws, int | np.integer)
+    if not (whole and (8 <= draws <= 10_000 or (alone and draws == 1))):
+        allowed = f"{'1, or ' * alone}a whole number from 8 to 10,000"
+        raise InputError(f"draws must be {allowed}, not {draws}.")
+
+
+def drawn_values(posterior: Posterior, count: int, seed: int) -> tuple[Members, Members, Members]:
+    """All that is drawn; the parameters among it; and the factors on the columns of flow."""
+    drawn = posterior.draws(count, seed)
+    shape = (count, 1, 1) if isinstance(posterior.model, Stand) else (count, 1)
+    gain, size = (drawn.get(name, np.ones(count)).reshape(shape) for name in (GAIN, SIZE))
+    values = {find(posterior.model, n).name: x for n, x in drawn.items() if n not in (GAIN, SIZE)}
+    return drawn, values, {"sap_flow_kg": gain * size, "transpiration_mm": gain}
+
+
 class Ensemble:
     """A season's weather and its whole local solar days, through which trees are run.
+
+    A long record is run a year at a time, and of each year only the tables are kept.
 
     If `variants` are to be run too, every parameter gets a value for each member. That
     compiles a quarter more slowly, but one program then serves the draws and any variant.
     """
 
     def __init__(self, data: SiteData, variants: bool = False, draws: int = DRAWS_OF_A_FIT):
-        if not (isinstance(draws, int | np.integer) and 8 <= draws <= 10_000):
-            raise InputError(f"draws must be a whole number from 8 to 10,000, not {draws}.")
+        require_draws(draws)
         self.data, self.forcing, self.variants, self.draws = data, data.forcing(), variants, draws
         self.hours, start = data.row * np.arange(len(data.rows) + 1), solar_start(data.season)
         # A day may lack half an hour, so that a window in UTC near Greenwich loses none.
@@ -102,67 +127,70 @@ class Ensemble:
         count = max(int((self.hours[-1] + 0.5 - (first - start) / HOUR) // 24), 0)
         self.dates = pd.date_range(first, periods=count, freq="D")
         self.midnights = (first - start) / HOUR + 24 * np.arange(count + 1)
-        daylight = half_day(np.append(self.dates.day_of_year, 1), data.latitude or 0.0)
-        self.predawns = self.midnights + np.clip(11.5 - daylight, 2, 8)
-        self.middays = self.midnights + MIDDAY
         self.years, firsts = np.unique(self.dates.year, return_index=True)
         self.new_years = np.append(firsts, count)
-        self.first_rows = (
-            np.floor(self.midnights / data.row + 0.5).clip(0, len(data.rows)).astype(int)
-        )
+        numbers, north = self.dates.day_of_year.to_numpy(), data.latitude or 0.0
+        self.calendar = days.Calendar.of(data.row, self.midnights, numbers, north, self.new_years)
+        self.first_rows = self.calendar.midnights.clip(max=len(data.rows))
 
     def of_draws(self, posterior: Posterior, seed: int) -> Runs:
         """The most likely tree, and then draws."""
-        count, drawn = self.draws, posterior.draws(self.draws, seed)
-        shape = (count, 1, 1) if isinstance(posterior.model, Stand) else (count, 1)
-        gain, size = (drawn.get(name, np.ones(count)).reshape(shape) for name in (GAIN, SIZE))
-        values = _values([posterior.model] * count) if self.variants else {}
-        values |= {
-            find(posterior.model, n).name: x for n, x in drawn.items() if n not in (GAIN, SIZE)
-        }
-        found = self._run(posterior.model, values)
-        factors = {"sap_flow_kg": gain * size, "transpiration_mm": gain}
-        tables = found.daily, found.yearly
-        daily, yearly = ({n: factors.get(n, 1) * x for n, x in each.items()} for each in tables)
-        flow = np.multiply(found.flow, gain * size, out=found.flow, casting="same_kind")
-        return found._replace(flow=flow, daily=daily, yearly=yearly, drawn=drawn)
+        drawn, values, factors = drawn_values(posterior, self.draws, seed)
+        every = _values([posterior.model] * self.draws) if self.variants else {}
+        return self._run(posterior.model, every | values, factors)._replace(drawn=drawn)
 
     def of_variants(self, models: Sequence[Model]) -> Runs:
         """Models that differ only in their parameters' values."""
-        return self._run(models[0], _values(models))
+        return self._run(models[0], _values(models), {})
 
-    def _run(self, model: Model, values: Mapping[str, np.ndarray]) -> Runs:
+    def _run(self, model: Model, values: Members, factors: Members) -> Runs:
+        parts, legacy, spare = [], None, None
+        for part in self._parts(model):
+            run = functools.partial(map_members, lanes=self._lanes(model, part.inputs.rows))
+            with jax.debug_nans(False):
+                if not parts and part.days < len(self.dates):
+                    legacy = run(_legacies, values, model, part.inputs)
+                found, legacy = run(_runs, (values, legacy), model, part.inputs, part.calendar)
+            found = _unpadded(found, part, factors)
+            flow, spare = _in_steps(found.flow, spare, self.data.rows_per_step)
+            if factors:
+                flow = np.stack([flow[0], *probe_band(flow)])
+            parts.append(found._replace(flow=flow))
+        ledger = _joined([x.ledger for x in parts], self.hours)
+        tables = (x._replace(ledger=None) for x in parts)
+        return jax.tree.map(lambda *x: np.concatenate(x, axis=1), *tables)._replace(ledger=ledger)
+
+    def _lanes(self, model: Model, rows: int) -> int:
         # A stand has more outputs, and its cohorts fill the vector lanes too.
         most, widest = (_MOST_VALUES / 8, 4) if isinstance(model, Stand) else (_MOST_VALUES, _LANES)
-        lanes = 1 << int(np.log2(np.clip(most / len(self.hours) / levels(model), 1, widest)))
-        settings, room = Settings(lean=True), Room(levels(model) * _LANES)
-        schedule, settings = settings.scheduled(model, self.forcing, Clock(self.hours), room)
-        shared = model, schedule, settings, self._calendar(len(schedule.hours))
-        with jax.debug_nans(False):
-            found = map_members(_runs, values, *shared, lanes=lanes_for(self.draws, lanes))
-        rows, (lost, gained, ends) = len(self.hours), jax.tree.map(lambda x: x[0], found.ledger[1:])
-        steps = len(found.flow), -1, self.data.rows_per_step, *found.flow.shape[2:]
-        flow = found.flow[:, : rows - 1].reshape(steps)
-        return Runs(
-            flow.mean(axis=2) if self.data.rows_per_step > 1 else flow[:, :, 0],
-            *self._unpadded(found.daily, found.yearly),
-            Ledger(self.hours, lost[:rows], gained[:rows], jax.tree.map(float, ends)),
-            found.balance and self._unpadded(*found.balance),
-        )
+        lanes = 1 << int(np.log2(np.clip(most / rows / levels(model), 1, widest)))
+        return lanes_for(self.draws, lanes)
 
-    def _unpadded(self, daily: Members, yearly: Members) -> tuple[Members, Members]:
-        return (
-            {name: x[:, : len(self.dates)] for name, x in daily.items()},
-            {name: x[:, : len(self.years)] for name, x in yearly.items()},
-        )
-
-    def _calendar(self, outputs: int) -> days.Calendar:
-        """Padded as the `outputs` are, so that records of many lengths share a program."""
-        row = self.data.row
-        most = int(outputs * row // 24) + 2
-        predawns, middays = (padded(hours / row, most) for hours in (self.predawns, self.middays))
-        new_years = padded(self.new_years, most // 365 + 3)
-        return days.Calendar(row, padded(self.first_rows, most + 1), predawns, middays, new_years)
+    def _parts(self, model: Model) -> Iterator[_Part]:
+        row, count, whole = self.data.row, len(self.data.rows), len(self.dates) <= _AT_ONCE
+        room = Room(levels(model) * _LANES)
+        size = room(count) if whole else round(24 * _YEAR / row)
+        most = int(size * row // 24) + 2
+        # A user's law may look ahead, and would then see the padding.
+        sized = room if whole and is_built_in(model) else int
+        past = Past.of(self.forcing, (0.0, self.hours[-1]), sized)
+        weather = {name: x for name, x in self.data.weather()[0].items() if name in past.tables}
+        years = np.array([0, len(self.years)]) if whole else np.arange(len(self.years) + 1)
+        cuts = [0, *self.first_rows[self.new_years[years[1:-1]]], count]
+        for (first, last), (year, end) in zip(*map(itertools.pairwise, (cuts, years)), strict=True):
+            rows = {n: padded(x[first : first + size], size) for n, x in weather.items()}
+            recent = past if whole else past.around(row * first, 2 * _YEAR)
+            new_years = self.new_years[year : end + 1]
+            own = slice(new_years[0], new_years[-1])
+            moments = (padded(np.append(x[own] - first, 0.0), most) for x in self.calendar[2:4])
+            calendar = days.Calendar(
+                row,
+                padded(self.first_rows[own.start : own.stop + 1] - first, most + 1),
+                *moments,
+                padded(new_years - own.start, most // 365 + 3),
+            )
+            inputs = SiteInputs.of_weather(rows, np.array(float(last - first)), row, recent)
+            yield _Part(inputs, calendar, own.stop - own.start, end - year)
 
 
 def _values(models: Sequence[Model]) -> Members:
@@ -170,22 +198,57 @@ def _values(models: Sequence[Model]) -> Members:
     return {n: np.array(np.broadcast_arrays(*(own[n].value for own in every))) for n in every[0]}
 
 
+def _unpadded(found: Runs, part: _Part, factors: Mapping[str, np.ndarray]) -> Runs:
+    def cut(table: Members, size: int, factors: Mapping[str, Any] = {}) -> Members:
+        return {n: (factors.get(n, 1) * x[:, :size]).astype(x.dtype) for n, x in table.items()}
+
+    rows, balance = int(part.inputs.steps), found.balance
+    flow = cut({"sap_flow_kg": found.flow}, rows, factors)["sap_flow_kg"]
+    return Runs(
+        flow,
+        cut(found.daily, part.days, factors),
+        cut(found.yearly, part.years, factors),
+        jax.tree.map(lambda x: x[0, : rows + 1].copy() if x.ndim > 1 else x[0], found.ledger),
+        balance and (cut(balance[0], part.days), cut(balance[1], part.years)),
+    )
+
+
+def _in_steps(flow: np.ndarray, spare: np.ndarray | None, rows: int) -> tuple[np.ndarray, ...]:
+    """The means of whole steps of so many `rows`, and the rows that are left for the next part."""
+    flow = flow if spare is None else np.concatenate([spare, flow], axis=1)
+    whole, spare = np.split(flow, [flow.shape[1] // rows * rows], axis=1)
+    return whole.reshape(len(flow), -1, rows, *flow.shape[2:]).mean(axis=2), spare
+
+
+def _joined(ledgers: Sequence[Ledger], hours: np.ndarray) -> Ledger:
+    def running(parts: Sequence[np.ndarray]) -> np.ndarray:
+        return np.append(0.0, np.cumsum(np.concatenate([*map(np.diff, parts)])))
+
+    _, transpired, taken_up, ends = zip(*ledgers, strict=True)
+    totals = jax.tree.map(lambda *x: float(sum(x)), *ends)
+    return Ledger(hours, running(transpired), running(taken_up), totals)
+
+
+@program
+def _legacies(values: dict[str, Array], model: Model, inputs: SiteInputs) -> Legacy:
+    return jax.vmap(lambda x: Legacy.at_start(set_parameters(model, x), inputs))(values)
+
+
 @program
 def _runs(
-    values: dict[str, Array],
+    members: tuple[dict[str, Array], Legacy | None],
     model: Model,
-    schedule: Schedule,
-    settings: Settings,
+    inputs: SiteInputs,
     calendar: days.Calendar,
-) -> Runs:
-    def one(values: dict[str, Array]) -> Runs:
-        own = set_parameters(model, values)
-        result = dataclasses.replace(run(own, schedule, None, None, settings)[0], model=own)
-        daily, balance, stand = days.daily(result, calendar), None, isinstance(own, Stand)
+) -> tuple[Runs, Legacy | None]:
+    def one(values: dict[str, Array], legacy: Legacy | None) -> tuple[Runs, Legacy | None]:
+        result, daily, legacy = run_year(set_parameters(model, values), inputs, calendar, legacy)
+        balance, stand = None, isinstance(model, Stand)
         if stand:
             balance = (by_day := days.balance(result, calendar)), days.yearly(by_day, calendar)
-        flow = result.mean(COHORT * stand + "sap_flow").astype(jnp.float32)
-        return Runs(flow, daily, days.yearly(daily, calendar), ledger_of(result), balance)
+        flow, yearly = result.mean(COHORT * stand + "sap_flow"), days.yearly(daily, calendar)
+        ledger = ledger_of(result, inputs.steps.astype(int))._replace(hours=None)
+        return Runs(flow.astype(jnp.float32), daily, yearly, ledger, balance), legacy
 
-    found = jax.vmap(one)(values)
-    return found._replace(ledger=jax.tree.map(lambda x: x[:1], found.ledger))
+    found, legacy = jax.vmap(one)(*members)
+    return found._replace(ledger=jax.tree.map(lambda x: x[:1], found.ledger)), legacy

@@ -337,5 +337,5 @@ def failed_runs(trees: Mapping[str, Runs]) -> list[str]:
         f"Warning: {share:.0%} of the runs of {tree} fail before the end. From then on they count "
         "as dead, and are left out of its intervals."
         for tree, runs in trees.items()
-        if (share := np.isnan(runs.flow[:, -1]).mean())
+        if (share := np.isnan(runs.yearly["sap_flow_kg"]).any(axis=1).mean())
     ]

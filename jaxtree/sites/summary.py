@@ -14,7 +14,7 @@ from jaxtree.inference.uncertainty import NINETY_FIVE
 from jaxtree.io.fit_folder import StoredFit
 from jaxtree.models.stand import Stand
 from jaxtree.sites.ensemble import Ensemble, Members, Runs
-from jaxtree.sites.intervals import POTENTIALS, end_names, probe_band, quantiles, with_intervals
+from jaxtree.sites.intervals import POTENTIALS, end_names, quantiles, with_intervals
 from jaxtree.sites.site_data import main_flow
 
 _COLUMNS = (
@@ -111,8 +111,7 @@ class EnsembleSummary:
         season, parts = self.ensemble.data.season, []
         times = season.weather.index
         for tree, runs in self.trees.items():
-            probe, flow = main_flow(season.sensors, tree), runs.flow[0].astype(float)
-            lower, upper = (end.astype(float) for end in probe_band(runs.flow))
+            probe, (flow, lower, upper) = main_flow(season.sensors, tree), runs.flow.astype(float)
             observed = np.full(len(times), np.nan) if probe is None else probe.values.to_numpy()
             columns = {
                 "time": times,

@@ -98,7 +98,8 @@ class Schedule(eqx.Module):
         tables, past = forcing.tables(), None
         if laws_ahead(model, forcing):
             # A user's law may look ahead, and would then see the padding.
-            past = Past.of(forcing, (outputs[0], outputs[-1]), room if is_built_in(model) else int)
+            sized = room if is_built_in(model) else int
+            past = forcing.past or Past.of(forcing, (outputs[0], outputs[-1]), sized)
         schedule = cls(
             hours=hours,
             gaps=np.append(np.diff(outputs), np.ones(spare)),

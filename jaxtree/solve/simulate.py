@@ -204,7 +204,7 @@ def caution_of_drivers(model: Model, forcing: Forcing, read: frozenset[str]) -> 
             f"This {type(model).__name__} does not use {', '.join(unused)}{cause}. Give it a part "
             "that does, or leave that out of the forcing."
         )
-    if "no day_length" in read:
+    if "no day_length" in read and forcing.past is None:
         warn("The forcing has no day_length, so seasons that follow it stand still. Add it.")
 
 
