@@ -70,6 +70,7 @@ from .models.tree import Tree as Tree
 from .papers.presets import preset as preset
 from .papers.presets import presets as presets
 from .papers.synthetic import synthetic_weather as synthetic_weather
+from .physics.correction import Correction as Correction
 from .physics.evaporation import BulkTransfer as BulkTransfer
 from .physics.evaporation import LeafEnergyBalance as LeafEnergyBalance
 from .physics.evaporation import PenmanMonteith as PenmanMonteith
@@ -129,6 +130,7 @@ from .sites.forecast import Forecast as Forecast
 from .sites.forecast import predict_season as predict_season
 from .sites.inputs import site_inputs as site_inputs
 from .sites.inputs import species_model as species_model
+from .sites.learn import learn as learn
 from .sites.season_fit import SeasonFit as SeasonFit
 from .sites.season_fit import fit_season as fit_season
 from .solve.result import Result as Result

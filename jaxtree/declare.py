@@ -249,13 +249,21 @@ def declarations(kind: type) -> dict[str, Declaration]:
     }
 
 
-def _walk(module: eqx.Module, prefix: str) -> Iterator[Parameter]:
-    for field in dataclasses.fields(module):
-        value = getattr(module, field.name)
-        if "jaxtree" in field.metadata:
-            yield Parameter(prefix + field.name, value, field.metadata["jaxtree"])
-        elif isinstance(value, eqx.Module):
-            yield from _walk(value, f"{prefix}{field.name}.")
+@functools.cache
+def _fields(kind: type) -> list[tuple[str, Declaration | None]] | None:
+    """Each field's name and declaration, if this is a kind of module."""
+    if not issubclass(kind, eqx.Module):
+        return None
+    return [(field.name, field.metadata.get("jaxtree")) for field in dataclasses.fields(kind)]
+
+
+def _walk(module: Any, prefix: str) -> Iterator[Parameter]:
+    for name, declared in _fields(type(module)) or ():
+        value = object.__getattribute__(module, name)  # equinox's own is ten times as slow
+        if declared:
+            yield Parameter(prefix + name, value, declared)
+        elif _fields(type(value)):
+            yield from _walk(value, f"{prefix}{name}.")
 
 
 def informed_by(model: eqx.Module, evidence: Collection[str]) -> list[str]:

@@ -49,4 +49,5 @@ IS_PLAIN = _chosen is plain
 exp, log, kept = _chosen.exp, _chosen.log, _chosen.kept
 row, with_row, batched_last = _chosen.row, _chosen.with_row, _chosen.batched_last
 bands, hoist, compiler_options = _chosen.bands, _chosen.hoist, _chosen.compiler_options
+over_rows = _chosen.over_rows
 staged, staged_linear, staged_pair = _chosen.staged, _chosen.staged_linear, _chosen.staged_pair

@@ -34,6 +34,11 @@ def with_row(tree: Any, index: Any, new: Any) -> Any:
     return jax.tree.map(lambda x, value: x.at[index].set(value) if x.size else x, tree, new)
 
 
+def over_rows(function: Callable[..., Any], rows: Any, width: int) -> Any:
+    """`jax.vmap(function)(rows)`, for a model with `width` unknowns."""
+    return jax.vmap(function)(rows)
+
+
 def batched_last(name: str, function: Callable[..., Array]) -> Callable[..., Array]:
     """`function`, which would also take a batch on the last axis of its arguments."""
     return function

@@ -23,6 +23,7 @@ COMMANDS = (
     "demo",
     "fit",
     "predict",
+    "learn",
     "simulate",
     "sweep",
     "sensitivity",

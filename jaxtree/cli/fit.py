@@ -123,11 +123,17 @@ def add_tree_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--traits", type=Path, metavar="FILE", help="a table of your own traits, by species"
     )
+    parser.add_argument(
+        "--lessons",
+        metavar="FILE|none",
+        help="what `jaxtree learn` wrote, or none, in place of the package's learnt priors and laws",
+    )
 
 
 def tree_options(arguments: argparse.Namespace) -> dict[str, Any]:
     own = [arguments.traits, inputs.assignments("--trait", "NAME=VALUE", arguments.trait)]
-    return {"leaves": arguments.leaves, "traits": [*filter(None, own)] or None}
+    lessons = False if arguments.lessons == "none" else arguments.lessons
+    return {"leaves": arguments.leaves, "traits": [*filter(None, own)] or None, "lessons": lessons}
 
 
 def add_window_arguments(parser: argparse.ArgumentParser) -> None:

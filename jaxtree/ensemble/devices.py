@@ -26,6 +26,12 @@ def lanes_for(members: int, on_cpu: int = 1) -> int:
     return min(on_cpu, share) if jax.default_backend() == "cpu" else share
 
 
+def in_precision(tree: Any) -> Any:
+    """With its real numbers as NumPy arrays of JAX's current float type."""
+    dtype = jnp.result_type(float)
+    return jax.tree.map(lambda x: np.asarray(x, dtype) if eqx.is_inexact_array(x) else x, tree)
+
+
 def map_members(function: Callable[..., Any], members: Any, *shared: Any, lanes: int) -> Any:
     """`function(batch, *shared)` over the leading axis of `members`, `lanes` at a time a device.
 

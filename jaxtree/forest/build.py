@@ -5,11 +5,13 @@ probe's gain. Plain values are worked on in NumPy, since JAX would compile each 
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from jaxtree.declare import Parameter, as_float, is_traced, parameters, set_parameters
 from jaxtree.forcing.signals import on_host
@@ -34,6 +36,11 @@ from jaxtree.physics.root_zone import Rhizosphere, SoilProbe
 from jaxtree.physics.seasons import Acclimation, Deciduous, DrySeason, Seasons
 
 GROUNDWATER = "bucket.groundwater"
+#: What the means of a prior, and the level of the flow, are learnt from.
+FEATURES = (
+    *("constant", "conifer", "deciduous", "leaves_per_sapwood", "sapwood_area", "height"),
+    *("turgor_loss", "vpd", "temperature"),
+)
 
 
 class _Trait(NamedTuple):
@@ -51,8 +58,8 @@ class Prior(NamedTuple):
 def site_model(inputs: SiteInputs) -> Model:
     """The tree that `predict_season` runs. Works under `jit`, `grad` and `vmap`.
 
-    It is built from the traits and sizes, and moved to where the fits of other sites' trees of its
-    type end. Sizes that were stated stay as stated.
+    It is built from the traits and sizes, and moved by what was learnt from other sites' trees.
+    Sizes that were stated stay as stated.
 
     Args:
         inputs: from `site_inputs`, or one site of `stack_sites` under `jax.vmap`.
@@ -75,27 +82,26 @@ def empirical_prior(inputs: SiteInputs) -> Prior:
     inputs, xp = _on_host(inputs)
     if inputs.cohorts:
         return Prior(*joined(inputs, *zip(*map(empirical_prior, inputs.lone_trees()), strict=True)))
-    level = xp.exp(sum(inputs.lessons["level"][name] * x for name, x in features(inputs).items()))
+    level = xp.exp(inputs.lessons["level"] @ features(inputs))
     leafiness = xp.where(inputs.sizes["leaf_area"] > 0, 1.0, level)
     (model, spreads), values = trait_prior(inputs, leafiness), {"probe.gain": level / leafiness}
-    for name, found in parameters(model).items():
-        lesson = inputs.lessons["shifts"].get(name.removeprefix("crown."))
-        declared = found.declaration
-        if lesson is not None and name in spreads and not declared.trait:
-            free, value = spreads[name] > defaults.HELD, on_host(found.value)
-            shift, spreads[name] = free * lesson[0], xp.where(free, lesson[1], spreads[name])
-            moved = value * xp.exp(shift) if declared.logarithmic else value + shift
-            values[name] = xp.clip(moved, *(declared.limits or (-np.inf, np.inf)))
     if GROUNDWATER in spreads:  # which only a fit or the user may give it
         values[GROUNDWATER] = np.zeros(())
     return Prior(set_parameters(model, values), spreads)
 
 
-def features(inputs: SiteInputs) -> dict[str, Any]:
-    """What may tell the level of a tree's flow, each about zero for a typical one."""
-    size, xp = size_of(inputs), _on_host(inputs)[1]
-    leafiness = xp.log(size.leaf_area / size.sapwood_area / defaults.TYPICAL_LEAFINESS)
-    return {"constant": 1.0, "conifer": inputs.lessons["conifer"], "leaves_per_sapwood": leafiness}
+def features(inputs: SiteInputs) -> Float[Any, " features"]:
+    """The `FEATURES` of a tree. Each is about 0 if typical, and held within ±2 if it is not."""
+    inputs, xp = _on_host(inputs)
+    size, traits, climate = size_of(inputs), inputs.traits, inputs.climate
+    found = [
+        *(1.0, 2 * inputs.lessons["conifer"], 1 - 2 * traits["evergreen"]),
+        xp.log(size.leaf_area / size.sapwood_area / defaults.TYPICAL_LEAFINESS) / 0.7,
+        *(xp.log(size.sapwood_area / 0.025) / 1.2, xp.log(size.height / 17) / 0.6),
+        (traits["turgor_loss"] + 2.2) / 0.5,
+        *(xp.log(climate["lit_vpd"] + 0.01) / 0.5, (climate["lit_temperature"] - 19) / 6),
+    ]
+    return xp.clip(xp.stack([*map(xp.asarray, found)]), -2, 2)
 
 
 def trait_prior(inputs: SiteInputs, leafiness: Any = 1.0) -> Prior:
@@ -114,7 +120,30 @@ def trait_prior(inputs: SiteInputs, leafiness: Any = 1.0) -> Prior:
     named = {name: each.declaration.trait for name, each in parameters(model).items()}
     model = set_parameters(model, {name: traits[t].value for name, t in named.items() if t})
     spreads = {name: _spread(each, traits, inputs, xp) for name, each in parameters(model).items()}
-    return Prior(model, {name: x for name, x in spreads.items() if x is not None})
+    return _taught(Prior(model, {name: x for name, x in spreads.items() if x is not None}), inputs)
+
+
+def _taught(prior: Prior, inputs: SiteInputs) -> Prior:
+    """With the lessons' means and spreads, as far as the record can show each parameter."""
+    (model, spreads), lessons, own, shifts = prior, inputs.lessons, features(inputs), {}
+    for name, found in parameters(model).items():
+        key, declared = name.removeprefix("crown."), found.declaration
+        if key in lessons["means"] and name in spreads and declared.spread and not declared.trait:
+            share = (spreads[name] > defaults.HELD) * spreads[name] / declared.spread
+            shifts[name] = share * (lessons["means"][key] @ own)
+            spreads[name] = array_module(share).maximum(share * lessons["spreads"][key], defaults.HELD)
+    return Prior(moved(model, shifts), spreads)
+
+
+def moved(model: Model, shifts: Mapping[str, Any]) -> Model:
+    """With parameters shifted in the sense of their `spread`, but not past their bounds."""
+    every, values = parameters(model), {}
+    for name, shift in shifts.items():
+        value, declared = on_host(every[name].value), every[name].declaration
+        xp, (low, high) = array_module(value, shift), declared.bounds
+        new = value * xp.exp(shift) if declared.logarithmic else value + shift
+        values[name] = xp.clip(new, xp.minimum(low, value), xp.maximum(high, value))
+    return set_parameters(model, values)
 
 
 def size_of(inputs: SiteInputs, leafiness: Any = 1.0) -> Size:
@@ -179,6 +208,7 @@ def _ingredients(inputs: SiteInputs, size: Size, traits: dict[str, _Trait], xp: 
         DrySeason(usual_deficit=climate["vpd"]),
         Acclimation(usual_dryness=climate["vpd"]),
         inputs.traits["sheds"],
+        inputs.lessons["correction"] if design.stomata == "jarvis" else None,
     )
     drivers, wet = [*inputs.known, "vpd", "par", "shortwave"], defaults.WET_SOIL
     on_trunk = xp.minimum(defaults.SENSOR_HEIGHT, 0.4 * size.height)

@@ -96,6 +96,12 @@ BY_SPECIES = (
 # The share of a prior's variance that a species' trees on one plot have in common, and a soil
 POOLED, POOLED_SOIL = 0.5, 0.8
 
+# Learning across sites. Shifts and slopes are in units of a parameter's declared spread
+SHIFT_SPREAD, SLOPE_SPREAD = 0.5, 0.15  # the priors of a typical tree's shift, and of each slope
+WEIGHT_SPREAD = 0.3  # that of each weight of the correction
+DECLARED_WEIGHT = 10.0  # locations that weigh as much as the declared spreads do
+LEVEL_RIDGE, LEVEL_SPREAD = 4.0, 0.9  # locations that say a feature tells nothing of the level; sd
+
 # Sensors
 HUBER = 2.0  # standard deviations beyond which an error counts linearly
 SPIN_UP = 12.0  # hours that a fit leaves out while the stores settle

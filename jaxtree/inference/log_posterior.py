@@ -54,8 +54,12 @@ def log_posterior(model: Model, inputs: SiteInputs, **options: Any) -> Scalar:
         >>> bool(jt.log_posterior(end, inputs) > jt.log_posterior(start, inputs))
         True
     """
-    result = run_rows(model, inputs, 1, **options | {"throw": False})
-    total = _log_prior(model, inputs)
+    return site_log_likelihood(model, inputs, **options) + _log_prior(model, inputs)
+
+
+def site_log_likelihood(model: Model, inputs: SiteInputs, **options: Any) -> Scalar:
+    """Of all its sensors, or −∞ if the run fails."""
+    result, total = run_rows(model, inputs, 1, **options | {"throw": False}), jnp.zeros(())
     shift = getattr(getattr(model, "probe", None), "clock_offset", 0.0)
     for readings in inputs.readings.values():
         predicted = jnp.nan_to_num(readings.read(result, shift))

@@ -50,11 +50,11 @@ class Posterior:
     def related(self, factors: Iterable[Mapping[str, float]]) -> Self:
         """Independent parameters, correlated through hidden factors. Each species has its own.
 
-        A factor gives its correlation with some parameters, by their trait or their last name.
+        A factor gives its correlation with some parameters, by their trait or the name's end.
         """
         parts = [x for x in self.space.coordinates if x.name not in (GAIN, SIZE)]
         traits = {x.name: find(self.model, x.name).declaration.trait for x in parts}
-        keys = [traits.get(x.name) or x.name.rpartition(".")[2] for _, x in self.space.elements]
+        keys = [f".{traits.get(x.name) or x.name}" for _, x in self.space.elements]
         whose = np.array(
             [
                 x.ties.index(i) if x.ties else -1
@@ -62,7 +62,9 @@ class Posterior:
                 for i in range(len(x.labels))
             ]
         )
-        loadings = np.array([[factor.get(key, 0.0) for key in keys] for factor in factors]).T
+        loadings = np.array(
+            [[sum(x[n] for n in x if key.endswith(f".{n}")) for key in keys] for x in factors]
+        ).T
         correlation = loadings @ loadings.T * (whose[:, None] == whose)
         np.fill_diagonal(correlation, 1.0)
         deviations = np.sqrt(np.diag(self.covariance))

@@ -47,4 +47,5 @@ class Format:
 MODEL_FILE = Format("jaxtree-model")
 RESULT = Format("jaxtree_result_version")
 SWEEP = Format("jaxtree_sweep_version")
+LESSONS = Format("jaxtree-lessons")
 SWEEP_STORE = Format("jaxtree-sweep")

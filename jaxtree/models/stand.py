@@ -13,6 +13,7 @@ from jaxtree.declare import Alias, Real, parameter, parameters, require, share
 from jaxtree.errors import InputError
 from jaxtree.models.site_tree import Hydraulics, SiteTree
 from jaxtree.physics.arrays import array_module
+from jaxtree.physics.correction import Correction
 from jaxtree.physics.light import light_by_crown
 from jaxtree.physics.weather import Weather
 from jaxtree.variables import OUTPUTS, Output
@@ -141,4 +142,11 @@ def _stacked(name: str, parts: list[Any]) -> Any:
     if len({jax.tree.structure(part) for part in parts}) > 1:
         raise InputError(f"The trees differ in their kind of {name}. Give all the same laws.")
     xp = array_module(*jax.tree.leaves(parts))
-    return jax.tree.map(lambda *x: jnp.asarray(xp.stack([*map(xp.asarray, x)])), *parts)
+
+    def stacked(*own: Any) -> Any:
+        return own[0] if is_shared(own[0]) else jnp.asarray(xp.stack([*map(xp.asarray, own)]))
+
+    def is_shared(part: Any) -> bool:
+        return isinstance(part, Correction)
+
+    return jax.tree.map(stacked, *parts, is_leaf=is_shared)

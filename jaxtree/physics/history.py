@@ -3,6 +3,7 @@
 import math
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
@@ -35,10 +36,13 @@ class History:
 
 def recent(values: Float[Array, " steps"], span: float, first: int = 7) -> Float[Array, " steps"]:
     """A running mean that forgets e-fold in `span` steps. It starts at that of the `first` few."""
-    weight = -math.expm1(-1 / span)
+    count, kept = len(values), math.exp(-1 / span)
+    # Each turn doubles how far back the sums reach, so there is no loop over the steps.
+    lags = 2 ** np.arange(math.ceil(math.log2(min(count, 32 * span) + 1)))
 
-    def step(mean: Array, value: Array) -> tuple[Array, Array]:
-        mean += weight * (value - mean)
-        return mean, mean
+    def doubled(sums: Array, turn: tuple[Array, Array]) -> tuple[Array, None]:
+        earlier = lax.dynamic_slice_in_dim(jnp.pad(sums, (count, 0)), turn[0], count)
+        return sums + turn[1].astype(sums.dtype) * earlier, None
 
-    return lax.scan(step, values[:first].mean(), values)[1]
+    start = values[:first].mean()
+    return start + lax.scan(doubled, (1 - kept) * (values - start), (count - lags, kept**lags))[0]

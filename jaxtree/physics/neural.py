@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxtree.declare import Part, Real, as_float, parameter
+from jaxtree.physics.correction import squash
 from jaxtree.physics.history import History, recent
 from jaxtree.physics.numerics import at_least
 from jaxtree.physics.stomata import Stomata
@@ -20,10 +21,6 @@ _SKEWED = ("par", "vpd", "wind")  # these enter by their square roots
 
 def _feature(name: str, value: Array) -> Array:
     return jnp.sqrt(at_least(value, 0.0) + 0.01) if name in _SKEWED else value
-
-
-def _squash(x: Array) -> Array:
-    return x * jax.lax.rsqrt(1 + x * x)
 
 
 class Network(Part):
@@ -45,7 +42,7 @@ class Network(Part):
 
     def __call__(self, inputs: Sequence[Array]) -> Array:
         terms = (x[..., None] * self.hidden_weights[i] for i, x in enumerate(inputs))
-        return jnp.sum(_squash(sum(terms, self.hidden_bias)) * self.output_weights, axis=-1)
+        return jnp.sum(squash(sum(terms, self.hidden_bias)) * self.output_weights, axis=-1)
 
 
 class NeuralStomata(Part):
@@ -83,12 +80,12 @@ class NeuralStomata(Part):
 
     def __call__(self, weather: Weather, potential: Array) -> Array:
         inputs = [
-            _squash(
+            squash(
                 (_feature(name, getattr(weather, name)) - self.centres[i]) / (2 * self.spreads[i])
             )
             for i, name in enumerate(self.drivers)
         ]
-        return self.law(weather, potential) * jnp.exp(_squash(self.network(inputs)))
+        return self.law(weather, potential) * jnp.exp(squash(self.network(inputs)))
 
 
 # Each input's driver, and the hours over which it is averaged.
@@ -158,7 +155,7 @@ class LearnedStomata(NeuralStomata):
 
     def ahead(self, history: History) -> dict[str, Array]:
         output = self.hidden(remembered(history, self.drivers, self.spans)) @ self.weights
-        return {"learned_opening": jnp.exp(2 * _squash(output / 2))}
+        return {"learned_opening": jnp.exp(2 * squash(output / 2))}
 
     def __call__(self, weather: Weather, potential: Array) -> Array:
         return self.law(weather, potential) * weather.learned_opening

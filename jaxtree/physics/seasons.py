@@ -15,8 +15,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from jaxtree.declare import Part, Real, parameter, parameters, set_parameters, share
+from jaxtree.declare import Part, Real, added_field, parameter, parameters, set_parameters, share
 from jaxtree.errors import InputError
+from jaxtree.physics.correction import Correction
 from jaxtree.physics.evaporation import equilibrium
 from jaxtree.physics.history import Daily, History, recent
 from jaxtree.physics.numerics import at_least, at_most, safe_power
@@ -222,6 +223,7 @@ class Seasons(Part):
         leaves: multiplies the leaf area, unless the weather has a `leaf_area_index`.
         drought: does so too if the tree `sheds`, and else multiplies the stomatal conductance.
         rest: multiplies the stomatal conductance.
+        correction: does so too, hour by hour.
 
     Example:
         >>> model = jt.StorageModel(seasons=jt.Seasons(leaves=jt.Deciduous()))
@@ -233,6 +235,7 @@ class Seasons(Part):
     drought: SeasonalLaw | None = None
     rest: SeasonalLaw | None = eqx.field(default_factory=Acclimation)
     sheds: Real = share(1.0, "part of a dry season's effect that is a loss of leaves", formerly=1.0)
+    correction: Correction | None = added_field(default=None, formerly=None)
 
     def ahead(self, history: History) -> dict[str, Daily]:
         """Parameters with a value for each cohort give the results a second axis."""
@@ -263,6 +266,7 @@ def in_season(
         if "vigour" not in weather:
             raise InputError("Seasons need the weather's history: use model.prepared(forcing).")
         leaves, vigour = at_least(weather.leaf_share, _BAREST), weather.vigour
+        vigour = vigour if seasons.correction is None else vigour * weather.correction
     measured = weather.either(
         "leaf_area_index",
         lambda: at_least(weather.leaf_area_index / full_index, _BAREST),

@@ -46,7 +46,7 @@ def _plain(value: object) -> object:
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
-    return value if type(value) in (bool, int, float) else str(value)
+    return value if value is None or type(value) in (bool, int, float) else str(value)
 
 
 def _shortest_share(held: int, steps: int) -> float:

@@ -1,7 +1,6 @@
 """What other sites teach of a tree: its traits as a run takes them, and where its fit may end.
 
-`empirical_priors.json` is written by `tools/learn_priors.py`. For each plant type it moves the
-start of a fit to where fits end on average, with their spread. A regression gives the flow's level.
+`lessons.json` is what `jaxtree learn` made of SAPFLUXNET's sites and three stands of potentials.
 """
 
 import functools
@@ -10,35 +9,87 @@ from collections.abc import Mapping
 from importlib import resources
 from typing import Any
 
+import jax
 import numpy as np
 
 from jaxtree.declare import find
+from jaxtree.errors import InputError
 from jaxtree.forest import defaults
-from jaxtree.forest.build import GROUNDWATER, empirical_prior
+from jaxtree.forest.build import FEATURES, GROUNDWATER, empirical_prior
 from jaxtree.forest.inputs import SiteInputs
 from jaxtree.forest.stand import ties
 from jaxtree.inference.posterior import SIZE, Posterior
 from jaxtree.inference.space import GAIN
+from jaxtree.io.files import PathLike, as_path
+from jaxtree.io.formats import LESSONS
 from jaxtree.models.stand import by_cohort
-from jaxtree.traits.species import GIVEN, Species, Trait
+from jaxtree.physics.correction import Correction
+from jaxtree.traits.species import GIVEN, Species, Trait, species
 
 Lessons = Mapping[str, Any]
+#: As users give them: the package's for `None`, none for `False`, or those of `learn` or its file.
+AnyLessons = Lessons | PathLike | bool | None
+
+_CONIFER = {"conifer": 0.5, "broadleaf": -0.5}
+_NONE = {"means": {}, "spreads": {}, "factors": [], "correction": None, "level": {}}
+_NONE |= {"level_spread": defaults.LEVEL_SPREAD}
 
 
 @functools.cache
 def shipped() -> Lessons:
-    file = resources.files(__package__).joinpath("empirical_priors.json")
-    return json.loads(file.read_text("utf-8"))
+    return json.loads(resources.files(__package__).joinpath("lessons.json").read_text("utf-8"))
+
+
+def loaded(lessons: AnyLessons) -> Lessons:
+    """Checked, and with every key."""
+    if lessons is None or isinstance(lessons, bool):
+        return _NONE if lessons is False else shipped()
+    name = "The lessons" if isinstance(lessons, Mapping) else as_path(lessons)
+    try:
+        found = lessons if isinstance(lessons, Mapping) else json.loads(as_path(lessons).read_bytes())
+        if "types" in found:
+            found = _by_type(found)
+        elif found["format"] == LESSONS.marker:
+            found = LESSONS.upgrade(found, found["version"], name)
+        found = _NONE | dict(found)
+        arrays = jax.tree.leaves(lessons_for(species(None), found))
+        if not all(np.isfinite(x).all() for x in arrays) or found["means"].keys() - found["spreads"]:
+            raise ValueError
+    except OSError as error:
+        raise InputError(f"Cannot read {name}: {error.strerror}. Check --lessons.") from None
+    except InputError:
+        raise
+    except (ValueError, TypeError, KeyError, AttributeError):
+        raise InputError(f"{name}: not what `jaxtree learn` writes. Make them again.") from None
+    return found
+
+
+def _by_type(lessons: Lessons) -> Lessons:
+    """From those of version 0.2, which had a shift and a spread for each plant type."""
+    conifers, others = (lessons["types"][name] for name in _CONIFER)
+    means = {
+        name: {"constant": (x[0] + others[name][0]) / 2, "conifer": (x[0] - others[name][0]) / 2}
+        for name, x in conifers.items()
+    }
+    units = {"conifer": 0.5, "leaves_per_sapwood": 0.7}
+    level = {name: x * units.get(name, 1.0) for name, x in lessons["level"].items()}
+    spreads = {name: x[1] for name, x in conifers.items()}
+    return {"means": means, "spreads": spreads, "level": level, "level_spread": lessons["level_spread"]}
 
 
 def lessons_for(kind: Species, lessons: Lessons) -> dict[str, Any]:
-    """Those of its plant type, as `SiteInputs` holds them."""
-    level = dict.fromkeys(("constant", "conifer", "leaves_per_sapwood"), 0.0) | lessons["level"]
+    """As `SiteInputs` holds them."""
+
+    def slopes(named: Mapping[str, float]) -> np.ndarray:
+        return np.array([named.get(name, 0.0) for name in FEATURES], float)
+
+    network = lessons["correction"]
     return {
-        "shifts": {name: np.array(x) for name, x in lessons["types"][kind.type].items()},
-        "conifer": {"conifer": 0.5, "broadleaf": -0.5}.get(kind.type, 0.0),
-        "level": level,
-        "level_spread": lessons["level_spread"],
+        "means": {name: slopes(x) for name, x in lessons["means"].items()},
+        **{name: lessons[name] for name in ("spreads", "factors", "level_spread")},
+        "correction": network and Correction(**network),
+        "conifer": _CONIFER.get(kind.type, 0.0),
+        "level": slopes(lessons["level"]),
     }
 
 
@@ -77,7 +128,9 @@ def unfitted(inputs: SiteInputs) -> Posterior:
     # A stand's mm must add up, so no gain scales them.
     level = SIZE if not np.any(inputs.sizes["leaf_area"]) else GAIN * (not species)
     doubts |= {level: np.max(inputs.lessons["level_spread"])} if level else {}
-    return Posterior.around(model, doubts, tied).related(defaults.SYNDROMES)
+    learnt = jax.tree.map(np.mean, inputs.lessons["factors"])  # which all cohorts have alike
+    factors = [defaults.SYNDROMES[0], *learnt] if learnt else defaults.SYNDROMES
+    return Posterior.around(model, doubts, tied).related(factors)
 
 
 def _own_part(spread: Any) -> Any:

@@ -1,5 +1,6 @@
 """Many draws of one tree through a season, in one compiled program."""
 
+import contextlib
 import functools
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,7 +14,7 @@ from jaxtyping import Array, Float
 
 from jaxtree.data.prepare.drivers import HOUR, solar_start
 from jaxtree.declare import find, parameters, set_parameters
-from jaxtree.ensemble.devices import lanes_for, map_members
+from jaxtree.ensemble.devices import in_precision, lanes_for, map_members
 from jaxtree.errors import InputError
 from jaxtree.forcing.history import Past
 from jaxtree.forest import days
@@ -69,7 +70,7 @@ class Runs(NamedTuple):
     flow: Float[Any, "members steps"]
     daily: Members
     yearly: Members
-    ledger: Ledger
+    ledger: Ledger | None
     balance: tuple[Members, Members] | None = None
     drawn: Members = {}  # noqa: RUF012
 
@@ -112,10 +113,12 @@ def drawn_values(posterior: Posterior, count: int, seed: int) -> tuple[Members, 
 class Ensemble:
     """A season's weather and its whole local solar days, through which trees are run.
 
-    A long record is run a year at a time, and of each year only the tables are kept.
+    A long record is run a year at a time, and of each year only the tables are kept. A lone
+    tree's is run in float32, which agrees to five digits.
 
     If `variants` are to be run too, every parameter gets a value for each member. That
-    compiles a quarter more slowly, but one program then serves the draws and any variant.
+    compiles a quarter more slowly, but one program then serves the draws and any variant. It keeps
+    no ledger, so the solver sums fewer flows.
     """
 
     def __init__(self, data: SiteData, variants: bool = False, draws: int = DRAWS_OF_A_FIT):
@@ -144,19 +147,26 @@ class Ensemble:
         return self._run(models[0], _values(models), {})
 
     def _run(self, model: Model, values: Members, factors: Members) -> Runs:
+        # A stand's balance is to close to the last digit.
+        single = len(self.dates) > _AT_ONCE and not isinstance(model, Stand)
+        with jax.enable_x64(False) if single else contextlib.nullcontext():
+            return self._in_parts(*in_precision((model, values)), factors)
+
+    def _in_parts(self, model: Model, values: Members, factors: Members) -> Runs:
         parts, legacy, spare = [], None, None
-        for part in self._parts(model):
+        for part in map(in_precision, self._parts(model)):
             run = functools.partial(map_members, lanes=self._lanes(model, part.inputs.rows))
             with jax.debug_nans(False):
                 if not parts and part.days < len(self.dates):
                     legacy = run(_legacies, values, model, part.inputs)
-                found, legacy = run(_runs, (values, legacy), model, part.inputs, part.calendar)
+                shared = model, part.inputs, part.calendar, not self.variants
+                found, legacy = run(_runs, (values, legacy), *shared)
             found = _unpadded(found, part, factors)
             flow, spare = _in_steps(found.flow, spare, self.data.rows_per_step)
             if factors:
                 flow = np.stack([flow[0], *probe_band(flow)])
             parts.append(found._replace(flow=flow))
-        ledger = _joined([x.ledger for x in parts], self.hours)
+        ledger = None if self.variants else _joined([x.ledger for x in parts], self.hours)
         tables = (x._replace(ledger=None) for x in parts)
         return jax.tree.map(lambda *x: np.concatenate(x, axis=1), *tables)._replace(ledger=ledger)
 
@@ -240,6 +250,7 @@ def _runs(
     model: Model,
     inputs: SiteInputs,
     calendar: days.Calendar,
+    with_ledger: bool,
 ) -> tuple[Runs, Legacy | None]:
     def one(values: dict[str, Array], legacy: Legacy | None) -> tuple[Runs, Legacy | None]:
         result, daily, legacy = run_year(set_parameters(model, values), inputs, calendar, legacy)
@@ -251,4 +262,5 @@ def _runs(
         return Runs(flow.astype(jnp.float32), daily, yearly, ledger, balance), legacy
 
     found, legacy = jax.vmap(one)(*members)
-    return found._replace(ledger=jax.tree.map(lambda x: x[:1], found.ledger)), legacy
+    first = jax.tree.map(lambda x: x[:1], found.ledger) if with_ledger else None
+    return found._replace(ledger=first), legacy

@@ -20,7 +20,7 @@ from jaxtree.io.fit_folder import StoredFit, read_fit
 from jaxtree.models.base import Model
 from jaxtree.models.stand import Stand
 from jaxtree.sites import notes, tables, trials
-from jaxtree.sites.empirical_priors import Lessons, unfitted
+from jaxtree.sites.empirical_priors import AnyLessons, unfitted
 from jaxtree.sites.ensemble import DRAWS, Ensemble
 from jaxtree.sites.inputs import inputs_of
 from jaxtree.sites.scenario import thinned, under_scenario
@@ -86,7 +86,7 @@ def predict_season(
     leaves: str | None = None,
     traits: Any = None,
     values: Mapping[str, float] | None = None,
-    lessons: Lessons | None = None,
+    lessons: AnyLessons = None,
     seed: int = 0,
     draws: int = DRAWS,
     say: Callable[[str], object] = lambda line: None,
@@ -100,9 +100,8 @@ def predict_season(
         scenario: `warming` in K at the same relative humidity, `humidity` in percentage points,
             `rain` and `leaf_area` in percent, and `co2` in ppm. `"leaf_area:Picea abies"` thins one
             species or cohort of a stand. Measured soil water is then not used.
-        model, leaves, traits: as for `fit_season`. They are for trees that were not fitted.
+        model, leaves, traits, lessons: as for `fit_season`, and for trees that were not fitted.
         values: parameters that are known, by name.
-        lessons: in place of the package's, what `tools/learn_priors.py` learnt from other sites.
         seed, draws: the intervals come from so many runs. A chance p is then known to about
             √(p (1 − p)/draws).
         say: is given each note as it is made.
@@ -121,10 +120,10 @@ def predict_season(
     require_seed(seed)
     said, values = Notes(say), values or {}
     with said.taking_warnings():
-        data = SiteData(season, model or "rc", leaves=leaves, traits=traits)
+        data = SiteData(season, model or "rc", leaves=leaves, traits=traits, lessons=lessons)
         data = under_scenario(data, scenario, said) if scenario else data
         if fitted is None:
-            known, variants = _from_traits(data, trees, lessons, said)
+            known, variants = _from_traits(data, trees, said)
         else:
             known, variants = _from_fit(fitted, trees), {}
             given = {"model": model, "leaves": leaves, "traits": traits, "lessons": lessons}
@@ -153,12 +152,12 @@ def predict_season(
 
 
 def _from_traits(
-    data: SiteData, trees: Sequence[str] | None, lessons: Lessons | None, said: Notes
+    data: SiteData, trees: Sequence[str] | None, said: Notes
 ) -> tuple[StoredFit, dict[str, Model]]:
     """The trees' priors; and the first tree with each size or trait that was given, changed."""
     season = data.season
     ids = [WHOLE_STAND] if season.cohorts else chosen_trees(season.trees, trees)
-    inputs = {tree: inputs_of(data, tree, lessons) for tree in ids}
+    inputs = {tree: inputs_of(data, tree) for tree in ids}
     priors = {tree: unfitted(own) for tree, own in inputs.items()}
     said.add(*notes.assumptions(data, inputs, {tree: x.model for tree, x in priors.items()}))
     kinds = [data.species(season.trees[tree]) for tree in season.cohorts or ids]

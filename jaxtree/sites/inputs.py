@@ -17,7 +17,7 @@ from jaxtree.inference.observed import Observed
 from jaxtree.models.base import Model
 from jaxtree.physics.growth import last_growing_day
 from jaxtree.sites.channels import channels
-from jaxtree.sites.climate import UNKNOWN
+from jaxtree.sites.climate import MILD, UNKNOWN
 from jaxtree.sites.cohorts import taxon
 from jaxtree.sites.empirical_priors import Lessons, lessons_for, shipped, whole_tree_traits
 from jaxtree.sites.site_data import SiteData, chosen_trees, habit_of, main_flow, stated_sizes
@@ -26,8 +26,8 @@ from jaxtree.sites.stand_sensors import stand_observations, subjects
 from jaxtree.traits.species import Species, species
 
 _OWN_SIZES = ("height", "diameter", "sapwood_area", "leaf_area")
-_CHOICES = ("model", "holdout", "stomata", "evaporation", "leaves", "soil", "traits")
-_MILD = {"vpd": 0.7, "wet_soil_water": 0.25, "last_day_length": 14.5, "days": 0.0, "by_day": 1.0}
+_CHOICES = ("model", "holdout", "stomata", "evaporation", "leaves", "soil", "traits", "lessons")
+_MILD = MILD | {"wet_soil_water": 0.25, "last_day_length": 14.5, "days": 0.0, "by_day": 1.0}
 
 #: Some fields of `SiteInputs`, and the observations by name.
 _Described = tuple[dict[str, Any], dict[str, Observed]]
@@ -39,8 +39,8 @@ def site_inputs(season: Season, tree: str | None = None, **choices: Any) -> Site
     Args:
         season: from `read_season`.
         tree: its id. By default the first, or with an inventory the whole stand.
-        **choices: any of `model`, `holdout`, `stomata`, `evaporation`, `leaves`, `soil` and
-            `traits`, as for `fit_season`.
+        **choices: any of `model`, `holdout`, `stomata`, `evaporation`, `leaves`, `soil`,
+            `traits` and `lessons`, as for `fit_season`.
 
     Returns:
         Its weather, traits, sizes and readings. Readings that are faulty, held out, under filled
@@ -64,14 +64,13 @@ def site_inputs(season: Season, tree: str | None = None, **choices: Any) -> Site
     return inputs_of(data, first)
 
 
-def inputs_of(data: SiteData, tree: str, lessons: Lessons | None = None) -> SiteInputs:
+def inputs_of(data: SiteData, tree: str) -> SiteInputs:
     """With an inventory, the `tree` is the whole stand."""
     season, (weather, known) = data.season, data.weather()
-    about, seen = _of_stand(data, lessons) if season.cohorts else _of_tree(data, tree, lessons)
+    about, seen = _of_stand(data) if season.cohorts else _of_tree(data, tree)
     about["soil"] = soil_inputs(season.site, "soil_depth" in season.given, data.probe_weight)
     moisture = data.training("soil_water") if data.has("soil_water") else _MILD["wet_soil_water"]
     climate = {
-        "vpd": data.training("vpd").mean(),
         "wet_soil_water": np.clip(np.percentile(moisture, 90), 0.005, 1.0),
         "last_day_length": last_growing_day(data.latitude),
         "days": data.training_days,
@@ -92,20 +91,20 @@ def inputs_of(data: SiteData, tree: str, lessons: Lessons | None = None) -> Site
     return jax.tree.map(as_float, inputs)
 
 
-def _of_tree(data: SiteData, tree: str, lessons: Lessons | None) -> _Described:
+def _of_tree(data: SiteData, tree: str) -> _Described:
     season, size = data.season, data.season.trees[tree]
-    about = _described(data.species(size), size, season.site, data.evergreen(size), lessons)
+    about = _described(data.species(size), size, season.site, data.evergreen(size), data.taught)
     if (probe := main_flow(season.sensors, tree)) and probe.position:
         about["sizes"]["sensor_height"] = probe.position
     return about, {each.name: each.observed(True) for each in channels(data, [tree])}
 
 
-def _of_stand(data: SiteData, lessons: Lessons | None) -> _Described:
+def _of_stand(data: SiteData) -> _Described:
     rows, names = [], []
     for name, cohort in data.season.cohorts.items():
         site = dataclasses.replace(data.season.site, leaf_area_index=cohort.leaf_area_index)
         kind = data.species(cohort.size)
-        rows.append(_described(kind, cohort.size, site, data.evergreen(cohort.size), lessons))
+        rows.append(_described(kind, cohort.size, site, data.evergreen(cohort.size), data.taught))
         rows[-1]["sizes"]["stems"] = cohort.stems or 0.0
         names.append((name, taxon(cohort.size.species)))
     about = jax.tree.map(lambda *x: np.array(x, float), *rows) | {"cohorts": tuple(names)}
@@ -123,7 +122,7 @@ def _described(
     tree: TreeSize,
     site: Site,
     evergreen: tuple[float, float],
-    lessons: Lessons | None,
+    lessons: Lessons,
 ) -> dict[str, Any]:
     """The fields of `SiteInputs` that need no weather."""
     traits = {name: x[:2] for name, x in whole_tree_traits(kind).items()}
@@ -132,7 +131,7 @@ def _described(
         "traits": {name: value for name, (value, _) in traits.items()},
         "trait_spreads": {name: spread for name, (_, spread) in traits.items()},
         "sizes": stated_sizes(tree, site) | {"sensor_height": tree.sensor_height or 0.0},
-        "lessons": lessons_for(kind, lessons or shipped()),
+        "lessons": lessons_for(kind, lessons),
     }
 
 
@@ -183,6 +182,6 @@ def species_model(
         step=1.0,
         rows_per_step=1,
         design=Design(model, seasons=leaves != "fixed", soil_column=True),
-        **_described(kind, TreeSize(**sizes), site, habit, None),
+        **_described(kind, TreeSize(**sizes), site, habit, shipped()),
     )
     return site_model(inputs)

@@ -17,6 +17,7 @@ from jaxtree.inference.space import Free
 from jaxtree.sites import notes, tables
 from jaxtree.sites.agreement import as_daily, model_errors
 from jaxtree.sites.contrasts import compare_groups
+from jaxtree.sites.empirical_priors import AnyLessons
 from jaxtree.sites.ensemble import DRAWS_OF_A_FIT, Ensemble
 from jaxtree.sites.fit_plan import FitPlan
 from jaxtree.sites.gaps import with_gaps_filled
@@ -59,7 +60,7 @@ class SeasonFit:
         daily, yearly: flows, potentials and drought stress, each with its 95% interval. They are
             worked out when first asked for.
         unknowns, draws: as in a `Forecast`.
-        choices: the laws, leaves, soil and traits that were asked for in place of the defaults.
+        choices: the laws, leaves, soil, traits and lessons that were asked for in place of the defaults.
 
     Example:
         >>> held_out = fitted.scores.query("split == 'test'")
@@ -131,6 +132,7 @@ def fit_season(
     leaves: str | None = None,
     soil: str | None = None,
     traits: Any = None,
+    lessons: AnyLessons = None,
     values: Mapping[str, float] | None = None,
     free: Free = (),
     fixed: Iterable[str] = (),
@@ -157,6 +159,8 @@ def fit_season(
         soil: `"simulated"` from rain, or `"measured"`. By default `"tree"` uses the
             measurements if there are any, and the other models both.
         traits: your own in place of the species', as for `species`.
+        lessons: what `learn` gave, or its file, in place of the package's priors and correction.
+            `False` for none.
         values: starting values, or the values of fixed parameters.
         free, fixed: parameters to add to those fitted by default, or to take out. Fixing
             `"probe_gain"` says that sizes and calibration are right.
@@ -186,7 +190,7 @@ def fit_season(
     options |= {"pool": pool, "clock_offset": clock_offset, "spin_up": spin_up}
     asked, stated = (values, free, fixed, unfitted, options), stated_errors(errors)
     with said.taking_warnings():
-        data = SiteData(season, model, holdout, stomata, evaporation, leaves, soil, traits)
+        data = SiteData(season, model, holdout, stomata, evaporation, leaves, soil, traits, lessons)
         single = probed_trees(season) if season.cohorts else season
         if groups is not None:
             grouped({"": single or dataclasses.replace(season, trees={})}, groups)
@@ -318,7 +322,7 @@ def _season_fit(
     said: Notes,
     **more: Any,
 ) -> SeasonFit:
-    data, names = plan.data, ("stomata", "evaporation", "leaves", "traits", "soil")
+    data, names = plan.data, ("stomata", "evaporation", "leaves", "traits", "soil", "lessons")
     sensors = as_daily(sensors, summary)
     choices = {name: getattr(data, name) for name in names}
     return SeasonFit(
@@ -334,7 +338,7 @@ def _season_fit(
         notes=tuple(said),
         profile=plan.options.get("profile", False),
         outlooks=summary,
-        choices={name: x for name, x in choices.items() if x and x != getattr(SiteData, name)},
+        choices={name: x for name, x in choices.items() if x != getattr(SiteData, name)},
         **more,
     )
 

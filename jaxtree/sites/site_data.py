@@ -18,9 +18,9 @@ from jaxtree.forest.recipes import Recipe, named_recipe
 from jaxtree.inference.space import as_names
 from jaxtree.models.parts.allometry import Size, require_positive
 from jaxtree.physics.sun import half_day
-from jaxtree.sites.climate import UNKNOWN, adapted_forest
+from jaxtree.sites.climate import climate_of, daily_climate
 from jaxtree.sites.cohorts import as_cohorts
-from jaxtree.sites.empirical_priors import whole_tree_traits
+from jaxtree.sites.empirical_priors import Lessons, loaded, whole_tree_traits
 from jaxtree.traits.species import Species, species
 from jaxtree.variables import DRIVERS
 
@@ -58,6 +58,7 @@ class SiteData:
     leaves: str | None = None
     soil: str | None = None
     traits: Any = None
+    lessons: Any = None
     baseline: Season | None = None
     idle: tuple[str, ...] = ()
     _species: dict[str | None, Species] = dataclasses.field(default_factory=dict, init=False)
@@ -93,6 +94,10 @@ class SiteData:
     def has(self, driver: str) -> bool:
         return DRIVERS[driver].column in self.season.weather and driver not in self.idle
 
+    @functools.cached_property
+    def taught(self) -> Lessons:
+        return loaded(self.lessons)
+
     @property
     def recipe(self) -> Recipe:
         return named_recipe(self.model)
@@ -112,17 +117,18 @@ class SiteData:
 
     def training(self, driver: str) -> np.ndarray:
         weather = (self.baseline or self.season).weather
-        return weather[DRIVERS[driver].column].to_numpy()[: self.training_steps]
+        return weather[DRIVERS[driver].column].to_numpy()[: round(len(weather) * (1 - self.holdout))]
 
     @functools.cached_property
     def adapted(self) -> dict[str, float]:
-        """What the baseline's weather in the training period says of a forest that rain feeds."""
-        watered = self.season.site.irrigated and not self.has("irrigation")
-        if watered or not all(map(self.has, ("rain", "air_temperature", "shortwave"))):
-            return UNKNOWN
-        water = sum(self.training(name) for name in ("rain", "irrigation") if self.has(name))
-        weather = self.training("air_temperature"), self.training("shortwave"), np.asarray(water)
-        return adapted_forest(*weather, self.season.step / HOUR)
+        """What the baseline's weather in the training period says of its forest."""
+        names = ("vpd", "air_temperature", "shortwave", "rain", "irrigation")
+        weather = {name: self.training(name) for name in names if self.has(name)}
+        step, watered = self.season.step / HOUR, self.season.site.irrigated
+        rates = {name: weather[name] / step for name in names[3:] if name in weather}
+        days = daily_climate(weather | rates, step)
+        fed = {"rain", "air_temperature"} <= weather.keys() and (not watered or "irrigation" in rates)
+        return climate_of(days, fed)
 
     @functools.cached_property
     def latitude(self) -> float | None:

@@ -1,7 +1,6 @@
 """The compiled part of a simulation: from a model and its times to a `Result`."""
 
 import dataclasses
-import functools
 import math
 from typing import Any
 
@@ -12,7 +11,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Scalar
 
-from jaxtree._xla import hoist
+from jaxtree._xla import hoist, over_rows
 from jaxtree.declare import as_float, is_traced
 from jaxtree.errors import InputError
 from jaxtree.forcing.forcing import Forcing, Piece, Pieces
@@ -222,7 +221,8 @@ class _Run:
             return {**self.model.rates(state, weather).flows, **self.model.observe(state, weather)}
 
         body, constants = hoist(observe, *jax.tree.map(lambda x: x[0], (states, drivers)))
-        return jax.vmap(functools.partial(body, constants))(states, drivers)
+        width = self.start.column.size + self.start.surface.size
+        return over_rows(lambda row: body(constants, *row), (states, drivers), width)
 
     def result(self) -> Result:
         model, hours = self.model, self.schedule.hours

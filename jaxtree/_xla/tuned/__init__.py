@@ -7,6 +7,7 @@ from jaxtree._xla.tuned.options import compiler_options
 from jaxtree._xla.tuned.rows import row, with_row
 from jaxtree._xla.tuned.staging import staged, staged_linear, staged_pair
 from jaxtree._xla.tuned.stencil import bands
+from jaxtree._xla.tuned.unrolled import over_rows
 
 __all__ = [
     "bands",
@@ -16,6 +17,7 @@ __all__ = [
     "hoist",
     "kept",
     "log",
+    "over_rows",
     "row",
     "staged",
     "staged_linear",

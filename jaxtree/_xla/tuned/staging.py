@@ -20,10 +20,9 @@ from jaxtyping import Array
 
 from jaxtree._xla.context import Context
 from jaxtree._xla.tuned.single_kernel import as_single_kernel
-from jaxtree._xla.tuned.unrolled import unrolled_vmap
+from jaxtree._xla.tuned.unrolled import pays, unrolled_vmap
 
 _IN_CACHE = 1024  # unknowns that a CPU steps at a time; a wider batch is slower for each member
-_FEW_UNKNOWNS, _MANY_MEMBERS = 12, 8  # of a batch whose arrays are taken apart
 
 
 Flat = Callable[[Context, Sequence[Array]], Sequence[Array]]
@@ -210,7 +209,7 @@ def _batch(axis: Any, operands: Sequence[Array], dims: Sequence[Any], *, program
             name = object()
             inner = functools.partial(run, dataclasses.replace(context, axes=(*context.axes, name)))
             together = jax.vmap(inner, in_axes=(in_axes,), axis_name=name)
-            if program.width <= _FEW_UNKNOWNS and axis.size >= _MANY_MEMBERS:
+            if pays(program.width, axis.size):
                 together = unrolled_vmap(inner, in_axes, name)
             most = max(_IN_CACHE // program.width, 1) if context.platform == "cpu" else axis.size
             return _in_groups(together, list(arrays), in_axes, axis.size, most)

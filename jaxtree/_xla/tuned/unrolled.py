@@ -20,6 +20,7 @@ from jaxtyping import Array
 from jaxtree._xla.tuned.jaxprs import bind, evaluate, pruned
 
 _LONGEST = 8  # axis of an array that is taken apart
+_FEW_UNKNOWNS, _MANY_MEMBERS = 12, 8
 
 _FOLDED: dict[str, Callable[..., Any]] = {
     **{"add": np.add, "add_any": np.add, "sub": np.subtract, "mul": np.multiply},
@@ -107,6 +108,26 @@ def unrolled_vmap(
         ]
 
     return mapped
+
+
+def over_rows(function: Callable[..., Any], rows: Any, width: int) -> Any:
+    leaves, structure = jax.tree.flatten(rows)
+    if not pays(width, len(leaves[0])):
+        return jax.vmap(function)(rows)
+    shapes = []
+
+    def flat(arrays: list[Array]) -> list[Array]:
+        found, shape = jax.tree.flatten(function(jax.tree.unflatten(structure, arrays)))
+        shapes.append(shape)
+        return found
+
+    results = unrolled_vmap(flat, [0] * len(leaves), object())(leaves)
+    return jax.tree.unflatten(shapes[0], results)
+
+
+def pays(width: int, members: int) -> bool:
+    """Whether so many `members`, of `width` unknowns each, are better taken apart."""
+    return width <= _FEW_UNKNOWNS and members >= _MANY_MEMBERS
 
 
 def _is_small(shape: Sequence[int]) -> bool:
