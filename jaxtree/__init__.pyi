@@ -125,6 +125,8 @@ from .report.fits import plot_storage as plot_storage
 from .report.page import write_report as write_report
 from .report.simulation import plot as plot
 from .report.stand import plot_stand as plot_stand
+from .demo.region import example_region as example_region
+from .maps.region import predict_map as predict_map
 from .sites.contrasts import compare_groups as compare_groups
 from .sites.forecast import Forecast as Forecast
 from .sites.forecast import predict_season as predict_season

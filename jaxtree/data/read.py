@@ -160,7 +160,7 @@ def _in_memory(source: Any, options: Options) -> Sheet:
     if isinstance(source, xr.DataArray):
         source = source.to_dataset(name=source.name or "values")
     if isinstance(source, xr.Dataset):
-        return from_dataset(source, "the dataset", options.place)
+        return from_dataset(source, source.encoding.get("name", "the dataset"), options.place)
     raise InputError(
         f"Cannot read a {type(source).__name__}. Give a path, a DataFrame or a Dataset, or a list "
         "of them to read_season."

@@ -178,6 +178,7 @@ class Record:
         sensors: Its observations, each in its clean unit.
         site, trees: What it says of the place, and of each tree's size.
         name: For messages.
+        origins: For each column of weather in a single table, how that table's own was read.
 
     Example:
         >>> "rain_mm" in jt.read(files.daily).table
@@ -199,6 +200,7 @@ class Record:
     max_gap: str | None = None
     standing: Mapping[str, TreeSize] = field(default_factory=dict)
     instants: frozenset[str] = frozenset()
+    origins: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
 
 @dataclass(frozen=True, eq=False)

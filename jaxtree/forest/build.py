@@ -131,7 +131,8 @@ def _taught(prior: Prior, inputs: SiteInputs) -> Prior:
         if key in lessons["means"] and name in spreads and declared.spread and not declared.trait:
             share = (spreads[name] > defaults.HELD) * spreads[name] / declared.spread
             shifts[name] = share * (lessons["means"][key] @ own)
-            spreads[name] = array_module(share).maximum(share * lessons["spreads"][key], defaults.HELD)
+            learnt = share * lessons["spreads"][key]
+            spreads[name] = array_module(learnt).maximum(learnt, defaults.HELD)
     return Prior(moved(model, shifts), spreads)
 
 

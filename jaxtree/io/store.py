@@ -1,4 +1,4 @@
-"""A sweep's finished chunks on disk, so that it can go on after any interruption."""
+"""A sweep's or a map's finished chunks on disk, so that it can go on after any interruption."""
 
 import dataclasses
 import hashlib
@@ -17,10 +17,11 @@ import numpy as np
 from jaxtree.errors import InputError
 from jaxtree.forcing.forcing import Forcing
 from jaxtree.io.files import PathLike, as_path, atomic, write_text
-from jaxtree.io.formats import SWEEP_STORE
+from jaxtree.io.formats import MAP_STORE, SWEEP_STORE
 from jaxtree.models.base import Model
 
 _SETTINGS = "settings.json"
+_FORMATS = {"sweep": SWEEP_STORE, "map": MAP_STORE}
 _DIGESTED = ("values", "model", "forcing", "times")
 _OURS = re.compile(r"settings\.json|chunk-\d+\.npz|\.\w+\.partial(\.npz|\.json)?")
 
@@ -65,17 +66,17 @@ def _describe(setting: Any) -> str:
 class Store:
     """A folder with `settings.json` and one `chunk-N.npz` for each finished chunk."""
 
-    def __init__(self, folder: PathLike, settings: Mapping[str, Any]):
-        self.folder = as_path(folder)
-        digests = {key: _describe(settings[key]) for key in _DIGESTED}
-        header = {"format": SWEEP_STORE.marker, "version": SWEEP_STORE.version}
+    def __init__(self, folder: PathLike, settings: Mapping[str, Any], kind: str = "sweep"):
+        self.folder, self.kind = as_path(folder), kind
+        digests = {key: _describe(settings[key]) for key in _DIGESTED if key in settings}
+        header = {"format": _FORMATS[kind].marker, "version": _FORMATS[kind].version}
         wanted = json.loads(json.dumps({**header, **settings, **digests}))
         if (self.folder / _SETTINGS).exists():
             self._require(wanted)
         elif self.folder.is_file() or any(
             not _OURS.fullmatch(p.name) or p.name.startswith("chunk") for p in self.folder.glob("*")
         ):
-            raise InputError(f"{self.folder} exists and is not a sweep's store. Choose another.")
+            raise InputError(f"{self.folder} exists and is not a {kind}'s store. Choose another.")
         else:
             write_text(json.dumps(wanted, indent=2) + "\n", self.folder / _SETTINGS)
 
@@ -93,8 +94,8 @@ class Store:
 
     def refusal(self, what: str) -> InputError:
         return InputError(
-            f"{self.folder} holds a sweep with other settings ({what}). Repeat that sweep to "
-            "finish it, choose another store, or delete this one."
+            f"{self.folder} holds a {self.kind} with other settings ({what}). Repeat that "
+            f"{self.kind} to finish it, choose another store, or delete this one."
         )
 
     def _path(self, chunk: int) -> Path:
@@ -105,7 +106,7 @@ class Store:
             found = dict(json.loads((self.folder / _SETTINGS).read_bytes()))
         except (ValueError, TypeError):
             raise self.refusal(f"its {_SETTINGS} is unreadable") from None
-        found = SWEEP_STORE.upgrade(found, found.get("version"), self.folder / _SETTINGS)
+        found = _FORMATS[self.kind].upgrade(found, found.get("version"), self.folder / _SETTINGS)
         if changed := [k for k in wanted if k != "version" and found.get(k) != wanted[k]]:
             raise self.refusal(", ".join(changed))
 

@@ -46,7 +46,7 @@ def psychrometric_constant(temperature: Any, pressure: Any) -> Any:
     return AIR_HEAT_CAPACITY * pressure / (WATER_TO_AIR_MASS * latent_heat(temperature))
 
 
-def pressure_at(elevation: float) -> float:
+def pressure_at(elevation: Any) -> Any:
     """Standard pressure in kPa at an elevation in m."""
     return 101.3 * ((293.0 - 0.0065 * elevation) / 293.0) ** 5.26
 

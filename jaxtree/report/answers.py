@@ -7,7 +7,7 @@ from jaxtree.inference.space import GAIN
 from jaxtree.report.figures import typeset
 from jaxtree.report.page_tables import Table, number
 from jaxtree.sites.intervals import ends
-from jaxtree.sites.summary import CHANCE, DATE
+from jaxtree.sites.outcomes import CHANCE, DATE
 
 #: What would settle an unknown, by the end of its name. Sap flow settles the others.
 _MEASURES = {

@@ -10,7 +10,7 @@ from jaxtree.report.figures import BLUE, GREEN, GREY, INK, VERMILION
 from jaxtree.sites.forecast import Forecast
 from jaxtree.sites.intervals import ends
 from jaxtree.sites.season_fit import SeasonFit
-from jaxtree.sites.summary import CHANCE
+from jaxtree.sites.outcomes import CHANCE
 
 # Each panel's label and unit, and its columns with their names and colours.
 _PANELS = (

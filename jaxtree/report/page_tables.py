@@ -16,7 +16,7 @@ from jaxtree.report.stand import GAINS, LOSSES, species_columns
 from jaxtree.sites.intervals import end_names, ends
 from jaxtree.sites.scaling import SOURCE
 from jaxtree.sites.season_fit import SeasonFit
-from jaxtree.sites.summary import CHANCE, DATE
+from jaxtree.sites.outcomes import CHANCE, DATE
 from jaxtree.sites.tables import correlations
 from jaxtree.sites.water_use import ProbeErrors
 

@@ -65,3 +65,15 @@ def adapted_forest(demand: np.ndarray, water: np.ndarray, step: float = 1.0) -> 
         "leaf_area_index": min(defaults.LEAVES_PER_WETNESS * wetness, LEAF_AREA_INDEX),
         "root_zone_water": max(float(np.quantile(worst, defaults.DRY_YEAR)), 1.0),
     }
+
+
+def is_autumn(temperature: Any, day_length: Any) -> Any:
+    """Whether a deciduous tree would show it."""
+    return temperature / 2 + day_length < defaults.AUTUMN
+
+
+def unknown_habit(autumn: float) -> tuple[float, float]:
+    """As `defaults.HABITS`. It keeps its leaves, as far as that share of `autumn` cannot tell."""
+    share, spread = defaults.HABITS["unknown"]
+    doubt = float(np.interp(autumn, defaults.AUTUMN_SHARES, (0, 1)))
+    return 1 + doubt * (share - 1), max(doubt * spread, defaults.HELD)

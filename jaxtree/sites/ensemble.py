@@ -93,11 +93,11 @@ class _Part(NamedTuple):
     years: int
 
 
-def require_draws(draws: int, alone: bool = False) -> None:
+def require_draws(draws: int, alone: bool = False, most: int = 10_000) -> None:
     """If `alone`, one draw will do, which is the most likely tree."""
     whole = isinstance(draws, int | np.integer)
-    if not (whole and (8 <= draws <= 10_000 or (alone and draws == 1))):
-        allowed = f"{'1, or ' * alone}a whole number from 8 to 10,000"
+    if not (whole and (8 <= draws <= most or (alone and draws == 1))):
+        allowed = f"{'1, or ' * alone}a whole number from 8 to {most:,}"
         raise InputError(f"draws must be {allowed}, not {draws}.")
 
 

@@ -1,6 +1,7 @@
 """`site_inputs`: from a season's tables to one tree's arrays."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
 import jax
@@ -172,16 +173,30 @@ def species_model(
     kind, site = species(name, traits), Site(**{x: sizes.pop(x) for x in STAND if x in sizes})
     _warn_of(kind)
     habit = defaults.HABITS[leaves or habit_of(kind.leaves or "evergreen")]
-    inputs = SiteInputs(
+    design = Design(model, seasons=leaves != "fixed", soil_column=True)
+    inputs = bare_inputs(kind, TreeSize(**sizes), site, habit, shipped(), design, UNKNOWN)
+    return site_model(inputs)
+
+
+def bare_inputs(
+    kind: Species,
+    tree: TreeSize,
+    site: Site,
+    evergreen: tuple[float, float],
+    lessons: Lessons,
+    design: Design,
+    climate: Mapping[str, float],
+) -> SiteInputs:
+    """What `site_model` needs, with no weather."""
+    return SiteInputs(
         weather={},
         known=dict.fromkeys(PLACEHOLDERS, np.ones(())),
         steps=np.zeros(()),
-        climate=_MILD | UNKNOWN,
+        climate={**_MILD, **climate},
         readings={},
         soil=soil_inputs(site, exact=True),
         step=1.0,
         rows_per_step=1,
-        design=Design(model, seasons=leaves != "fixed", soil_column=True),
-        **_described(kind, TreeSize(**sizes), site, habit, shipped()),
+        design=design,
+        **_described(kind, tree, site, evergreen, lessons),
     )
-    return site_model(inputs)

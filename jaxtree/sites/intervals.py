@@ -83,10 +83,15 @@ def interval(
 
     It rests on their ranks, since the living and the dead are two groups. It holds the first.
     """
-    low, middle, high = scale.onto(quantiles(members[1:], (0.025, 0.5, 0.975)))
+    low, middle, high = scale.onto(quantiles(drawn(members), (0.025, 0.5, 0.975)))
     lower = scale.back(middle - np.hypot(middle - low, NINETY_FIVE * error))
     upper = scale.back(middle + np.hypot(high - middle, NINETY_FIVE * error))
     return np.fmin(lower, members[0]), np.fmax(upper, members[0])
+
+
+def drawn(members: np.ndarray) -> np.ndarray:
+    """All but the most likely member, unless that is the only one."""
+    return members[len(members) > 1 :]
 
 
 def quantiles(members: np.ndarray, shares: tuple[float, ...]) -> np.ndarray:

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,7 @@ CHANGES = {
     "co2": ("ppm", _CO2.limits, ()),
     "leaf_area": ("%", (-100, 300), ()),
 }
-_FEWEST = 1e-9  # of the trees, which stand for none
+FEWEST = 1e-9  # of the trees, which stand for none
 
 
 def under_scenario(data: SiteData, scenario: Mapping[str, float], said: Notes) -> SiteData:
@@ -65,7 +66,7 @@ def thinned(posterior: Posterior, scenario: Mapping[str, float]) -> Posterior:
         left = left * (1 + chosen * scenario[name] / 100)
     if np.all(left == 1):
         return posterior
-    return posterior.scaled("ground_area", 1 / left.clip(_FEWEST))
+    return posterior.scaled("ground_area", 1 / left.clip(FEWEST))
 
 
 def _kind(name: str) -> str:
@@ -88,27 +89,30 @@ def changed(season: Season, scenario: Mapping[str, float]) -> Season:
     return dataclasses.replace(season, weather=_weather(season.weather, scenario), hourly=hourly)
 
 
+def changed_weather(weather: Mapping[str, Any], scenario: Mapping[str, Any]) -> dict[str, Any]:
+    """The columns that change, as pandas or JAX values. Humidity is held to 0–100%."""
+    found = {_CO2.column: 0 * weather[VPD] + scenario["co2"]} if "co2" in scenario else {}
+    for column, name in ((_RAIN, "rain"), ("leaf_area_index", "leaf_area")):
+        if column in weather and name in scenario:
+            found[column] = weather[column] * (1 + scenario[name] / 100)
+    if "warming" in scenario or "humidity" in scenario:
+        dryness = weather[VPD] / saturation_pressure(weather[TEMPERATURE])
+        held = (dryness - scenario.get("humidity", 0.0) / 100).clip(0, dryness.clip(1))
+        found[TEMPERATURE] = warmer = weather[TEMPERATURE] + scenario.get("warming", 0.0)
+        found[VPD] = held * saturation_pressure(warmer)
+    return found
+
+
 def _weather(table: pd.DataFrame, scenario: Mapping[str, float]) -> pd.DataFrame:
-    table = table.copy()
-    if "co2" in scenario:
-        table[_CO2.column] = float(scenario["co2"])
-    if _RAIN in table:
-        table[_RAIN] *= 1 + scenario.get("rain", 0.0) / 100
-    if "leaf_area_index" in table:
-        if any(name.startswith("leaf_area:") for name in scenario):
-            raise InputError(
-                "A measured leaf area index is of all species. Leave it out to thin one."
-            )
-        table["leaf_area_index"] *= 1 + scenario.get("leaf_area", 0.0) / 100
-    if not (scenario.get("warming") or scenario.get("humidity")):
+    if "leaf_area_index" in table and any(name.startswith("leaf_area:") for name in scenario):
+        raise InputError("A measured leaf area index is of all species. Leave it out to thin one.")
+    if moister := scenario.get("humidity", 0.0) / 100:
+        dryness = table[VPD] / saturation_pressure(table[TEMPERATURE])
+        if share := (~(dryness - moister).between(0, dryness.clip(1))).mean():
+            warn(f"Warning: the scenario's humidity is held to 0–100% for {share:.1%} of the time.")
+    table = table.assign(**changed_weather(table, {n: x for n, x in scenario.items() if x}))
+    if not (scenario.get("warming") or moister):
         return table
-    dryness = table[VPD] / saturation_pressure(table[TEMPERATURE])
-    wanted = dryness - scenario.get("humidity", 0.0) / 100
-    held = wanted.clip(0, dryness.clip(lower=1))
-    if share := (held != wanted).mean():
-        warn(f"Warning: the scenario's humidity is held to 0–100% for {share:.1%} of the time.")
-    table[TEMPERATURE] += scenario.get("warming", 0.0)
-    table[VPD] = held * saturation_pressure(table[TEMPERATURE])
     for driver in (DRIVERS["air_temperature"], DRIVERS["vpd"]):
         (low, high), values = driver.limits, table[driver.column]
         if not values.between(low, high).all():

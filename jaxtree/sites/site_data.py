@@ -18,7 +18,7 @@ from jaxtree.forest.recipes import Recipe, named_recipe
 from jaxtree.inference.space import as_names
 from jaxtree.models.parts.allometry import Size, require_positive
 from jaxtree.physics.sun import half_day
-from jaxtree.sites.climate import climate_of, daily_climate
+from jaxtree.sites.climate import climate_of, daily_climate, is_autumn, unknown_habit
 from jaxtree.sites.cohorts import as_cohorts
 from jaxtree.sites.empirical_priors import Lessons, loaded, whole_tree_traits
 from jaxtree.traits.species import Species, species
@@ -208,17 +208,12 @@ class SiteData:
         return stated if self.has_winter else "evergreen"
 
     def evergreen(self, tree: TreeSize) -> tuple[float, float]:
-        """The share of its leaves that stays in winter, and the spread of that.
-
-        A tree whose habit is unknown keeps them, as far as the training period cannot tell.
-        """
-        share, spread = defaults.HABITS[self.habit(tree)]
+        """The share of its leaves that stays in winter, and the spread of that."""
         if self.habit(tree) != "unknown" or self.leaves:
-            return share, spread
+            return defaults.HABITS[self.habit(tree)]
         days = self.season.weather.index.day_of_year.to_numpy()[: self.training_steps]
-        index = self.training("air_temperature") / 2 + 2 * half_day(days, self.latitude or 0.0)
-        doubt = np.interp(np.mean(index < defaults.AUTUMN), defaults.AUTUMN_SHARES, (0, 1))
-        return 1 + doubt * (share - 1), max(doubt * spread, defaults.HELD)
+        lengths = 2 * half_day(days, self.latitude or 0.0)
+        return unknown_habit(is_autumn(self.training("air_temperature"), lengths).mean())
 
 
 def stated_sizes(tree: TreeSize, site: Site) -> dict[str, float]:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,21 +10,14 @@ import pandas as pd
 
 from jaxtree.forest.days import BALANCE
 from jaxtree.inference.posterior import Posterior
-from jaxtree.inference.uncertainty import NINETY_FIVE
 from jaxtree.io.fit_folder import StoredFit
 from jaxtree.models.stand import Stand
 from jaxtree.sites.ensemble import Ensemble, Members, Runs
-from jaxtree.sites.intervals import POTENTIALS, end_names, quantiles, with_intervals
+from jaxtree.sites.intervals import with_intervals
+from jaxtree.sites.outcomes import DATES, Outcomes
 from jaxtree.sites.site_data import main_flow
 
-_COLUMNS = (
-    *("sap_flow_kg", "transpiration_mm", *POTENTIALS, "conductivity_loss_pct"),
-    *("safety_margin_MPa", "growth_mm", "water_deficit_mm", "shut_days"),
-)
-_OF_THE_LIVING = (*POTENTIALS, "safety_margin_MPa", "water_deficit_mm")
-_FEWEST_LIVING = 3  # draws
 OF_SPECIES = "transpiration_mm:"  # before its name, the column of a species' part
-CHANCE, DATE = "failure_chance", "failure_date"
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -81,11 +74,8 @@ class EnsembleSummary:
         """`yearly` less that of the same draws in another run. Dates differ by so many days."""
 
         def table(tree: str) -> pd.DataFrame:
-            new, old = (x._members(tree, True) for x in (self, baseline))
-            found = with_intervals({name: new[name] - old[name] for name in new})
-            if (died := self.trees[tree].death) is not None:
-                found |= self._paired_failures(died, baseline.trees[tree].death)
-            return self._table(found, True, tree)
+            new, old = (x._outcomes(tree, True) for x in (self, baseline))
+            return self._table(new.change(old), True, tree)
 
         return pd.concat(map(table, self.trees), ignore_index=True)
 
@@ -129,54 +119,20 @@ class EnsembleSummary:
         return pd.concat(parts, ignore_index=True)
 
     def _days(self, tree: str) -> pd.DataFrame:
-        runs, members = self.trees[tree], self._members(tree, False)
-        shut = members.pop("shut_days", None)
-        found = with_intervals(members, self.posterior(tree).errors)
-        if shut is not None:
-            chance = np.nan_to_num(shut[1:], nan=1).mean(axis=0)
-            found |= {"stomata_shut": shut[0], "stomata_shut_chance": chance}
-        if (died := runs.death) is not None:
-            found[CHANCE] = np.mean(died[1:, None] <= np.arange(len(self.ensemble.dates)), axis=0)
+        found = self._outcomes(tree, False).daily(self.posterior(tree).errors)
         return self._table(found, False, tree)
 
     def _years(self, tree: str) -> pd.DataFrame:
-        found = with_intervals(self._members(tree, True), self.posterior(tree).errors, True)
-        if (died := self.trees[tree].death) is not None:
-            days = self._by_year(died)
-            found[CHANCE] = np.isfinite(days).mean(axis=0)
-            dates = quantiles(days, (0.5, 0.025, 0.975)).round()
-            for name, day in zip((DATE, *end_names(DATE)), dates, strict=True):
-                found[name] = self.ensemble.dates.min() + pd.to_timedelta(day, "D")
+        found = self._outcomes(tree, True).yearly(self.posterior(tree).errors)
+        for name in found.keys() & DATES:
+            found[name] = self.ensemble.dates.min() + pd.to_timedelta(found[name], "D")
         return self._table(found, True, tree)
 
-    def _by_year(self, died: np.ndarray) -> np.ndarray:
-        """For each draw and year, the day of its death if that has come, and else NaN."""
-        return np.where(died[1:, None] < self.ensemble.new_years[1:], died[1:, None], np.nan)
-
-    def _paired_failures(self, *died: Any) -> Iterator[tuple[str, np.ndarray]]:
-        """The chance's interval is that of sampling. The date is of the draws that die in both."""
-        new, old = map(self._by_year, died)
-        more = np.isfinite(new).astype(float) - np.isfinite(old)
-        half = NINETY_FIVE * more.std(axis=0) / np.sqrt(len(more))
-        chances = np.clip(more.mean(axis=0) + np.multiply.outer([0, -1, 1], half), -1, 1)
-        yield from zip((CHANCE, *end_names(CHANCE)), chances, strict=True)
-        later = quantiles(new - old, (0.5, 0.025, 0.975))
-        yield from zip((DATE, *end_names(DATE)), later, strict=True)
-
-    def _members(self, tree: str, by_year: bool) -> Members:
-        """Potentials are those of the living, while there are any. Other values go on."""
+    def _outcomes(self, tree: str, by_year: bool) -> Outcomes:
         runs, skipped = self.trees[tree], ["transpiration_mm"] * (not self.per_ground)
         every = runs.yearly if by_year else runs.daily
-        found = {name: every[name] for name in _COLUMNS if name in every and name not in skipped}
-        if (died := runs.death) is None:
-            return found
-        starts = self.ensemble.new_years[:-1] if by_year else np.arange(len(self.ensemble.dates))
-        gone = died[:, None] < starts
-        gone &= (~gone[1:]).sum(axis=0) >= _FEWEST_LIVING
-        for name in found.keys() & _OF_THE_LIVING:
-            found[name] = living = np.where(gone, np.nan, found[name])
-            living[0] = np.where(gone[0], quantiles(living[1:], (0.5,))[0], living[0])
-        return found
+        edges = self.ensemble.new_years if by_year else np.arange(len(self.ensemble.dates) + 1)
+        return Outcomes({n: x for n, x in every.items() if n not in skipped}, runs.death, edges)
 
     def _balance(self, by_year: bool) -> pd.DataFrame:
         if self._stand is None:

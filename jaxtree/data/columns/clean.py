@@ -96,6 +96,7 @@ def build_record(
         },
         notes=tuple(notes),
         questions=measures.questions,
+        origins={key.quantity.column: key for key in values if key not in on_sensors},
     )
 
 

@@ -33,7 +33,7 @@ _WINDOW = re.compile(
 # Sap peaks at tens to hundreds of kg/m²/h in sapwood, and near or below 1 per leaf or ground area.
 _LEAST_SAPWOOD_PEAK = 5.0
 # Packed and regridded output falls below zero by less than this share of a quantity's range.
-_ROUNDING = 1e-5
+ROUNDING = 1e-5
 _TALLEST_MAST = 10.0  # m. A taller one stands over the forest, and measures the wind that it feels.
 
 
@@ -168,7 +168,7 @@ def _in_clean_units(
     converted = {}
     for meaning, series in columns.items():
         unit = meaning.unit or guess or quantity.unit
-        converted[replace(meaning, unit=unit)] = _converted(meaning, unit, series, stamp, assumed)
+        converted[replace(meaning, unit=unit)] = in_clean_unit(meaning, unit, series, stamp, assumed)
     low, high = quantity.limits
     values = np.concatenate([series.dropna() for series in converted.values()])
     values = values[values != 0]  # night and dry weather look right in any unit
@@ -202,7 +202,7 @@ def _unit_question(meanings: Iterable[Meaning], cause: str) -> Question:
     return Question(f"{subject} {cause}. Give --unit {key}=UNIT ({examples}).")
 
 
-def _converted(
+def in_clean_unit(
     meaning: Meaning, unit: str, series: pd.Series, stamp: Stamp, assumed: list[str]
 ) -> pd.Series:
     quantity = meaning.quantity
@@ -221,7 +221,7 @@ def _converted(
     if form.interval_power:
         values *= widths(series.index, stamp) ** form.interval_power
     if low == 0:
-        values = values.mask(values.between(-_ROUNDING * high, 0), 0.0)
+        values = values.mask(values.between(-ROUNDING * high, 0), 0.0)
     height = meaning.position or 2
     if quantity.name == "wind" and 2 < height <= _TALLEST_MAST:
         values = air.wind_at_2_m(values, height)

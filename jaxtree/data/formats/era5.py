@@ -55,7 +55,7 @@ def complete(sheet: Sheet, companions: Sequence[File]) -> None:
             doubt = "" if whole else "Warning: "
             sheet.notes.append(f"{doubt}{name} holds each step's last 3 h, as in ERA5's ensemble.")
         elif step == DAY or _since_midnight(totals, times, fine):
-            sheet.put(name, _increments(values, times, step), column._replace(unit=unit))
+            sheet.put(name, increments(values, times, step), column._replace(unit=unit))
             sheet.notes.append(f"{name} adds up from 00 UTC, as in ERA5-Land; took its increments.")
         else:
             sheet.declared[name] = column._replace(unit=f"{unit}/h")
@@ -108,7 +108,7 @@ def _since_midnight(totals: dict[str, np.ndarray], times: pd.Series, fine: bool)
     return bool(shown)
 
 
-def _increments(values: np.ndarray, times: pd.Series, step: pd.Timedelta) -> np.ndarray:
+def increments(values: np.ndarray, times: pd.Series, step: pd.Timedelta) -> np.ndarray:
     first_of_day = (times - step) == (times - step).dt.normalize()
     gains = pd.Series(values).diff().where(times.diff() == step)
     return np.where(first_of_day, values, gains.clip(lower=0))

@@ -60,16 +60,10 @@ def from_dataset(dataset: "xr.Dataset", name: str, place: Site) -> Sheet:
     import xarray as xr
 
     dataset, picked = nearest_cell(xr.decode_cf(dataset, decode_timedelta=False), name, place)
-    members = [key for key in _MEMBERS if dataset.sizes.get(key, 0) > 1]
-    picked += [f"Took the first of {dataset.sizes[key]} ensemble members." for key in members]
-    dataset = dataset.isel(dict.fromkeys(members, 0))
+    dataset, members = first_member(dataset)
+    picked += members
     check_size(name, dataset.nbytes)
-    axes = [
-        item.dims[0]
-        for key, item in dataset.variables.items()
-        if item.ndim == 1 and (_holds_times(item) or str(key).lower() in ("time", "hours"))
-    ]
-    if not axes:
+    if not (axes := time_axes(dataset)):
         raise NoTable(f"{name} has no time coordinate. Add one, with CF units.")
     dataset = dataset.squeeze(
         [key for key, size in dataset.sizes.items() if size == 1 and key != axes[0]]
@@ -96,7 +90,7 @@ def from_dataset(dataset: "xr.Dataset", name: str, place: Site) -> Sheet:
         for label, part in parts.items():
             columns[label] = part.values
             units.append(str(variable.attrs.get("units", "")))
-            attributes[label] = {"height": _height(variable), "ensemble": members} | variable.attrs
+            attributes[label] = {"height": height_of(variable), "ensemble": members} | variable.attrs
     sheet = from_frame(pd.DataFrame(columns), name)
     sheet.units, sheet.attributes = units, attributes
     sheet.site, sheet.trees = _facts(dataset)
@@ -116,6 +110,20 @@ def from_dataset(dataset: "xr.Dataset", name: str, place: Site) -> Sheet:
     return sheet
 
 
+def first_member(dataset: "xr.Dataset") -> "tuple[xr.Dataset, list[str]]":
+    members = [key for key in _MEMBERS if dataset.sizes.get(key, 0) > 1]
+    notes = [f"Took the first of {dataset.sizes[key]} ensemble members." for key in members]
+    return dataset.isel(dict.fromkeys(members, 0)), notes
+
+
+def time_axes(dataset: "xr.Dataset") -> list[Any]:
+    return [
+        item.dims[0]
+        for key, item in dataset.variables.items()
+        if item.ndim == 1 and (_holds_times(item) or str(key).lower() in ("time", "hours"))
+    ]
+
+
 def _holds_times(item: "xr.Variable") -> bool:
     other_calendar = item.dtype == object and item.size and hasattr(item.values[0], "calendar")
     return item.dtype.kind in "Mm" or bool(other_calendar)
@@ -125,7 +133,7 @@ def _bounds_name(time: "xr.DataArray") -> str | None:
     return time.attrs.get("bounds") or time.encoding.get("bounds")
 
 
-def _height(variable: "xr.DataArray") -> float | None:
+def height_of(variable: "xr.DataArray") -> float | None:
     """The height above the ground in m, where a scalar coordinate gives it."""
     # xarray lends every scalar coordinate of a file to all its variables.
     own = variable.encoding.get("coordinates", "").split() or variable.coords

@@ -1,6 +1,7 @@
 """One cell out of a grid, chosen before any of its values are loaded."""
 
-from typing import TYPE_CHECKING
+import functools
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,8 +14,8 @@ if TYPE_CHECKING:
 _PLACES = ("lat", "latitude", "lon", "longitude", "station", "location", "point", "points")
 
 
-def nearest_cell(dataset: "xr.Dataset", name: str, place: Site) -> "tuple[xr.Dataset, list[str]]":
-    """The dataset at the cell nearest to `place`, with a note that names it."""
+def positions(dataset: "xr.Dataset") -> "tuple[xr.DataArray, ...]":
+    """The latitude and the longitude of every cell, or nothing."""
     import xarray as xr
 
     found = {
@@ -23,9 +24,19 @@ def nearest_cell(dataset: "xr.Dataset", name: str, place: Site) -> "tuple[xr.Dat
         for key, item in dataset.variables.items()
         if str(key).lower() in (axis, axis[:3]) or item.attrs.get("standard_name") == axis
     }
-    if len(found) < 2:
+    return xr.broadcast(*found.values()) if len(found) == 2 else ()
+
+
+def degrees_apart(north: Any, east: Any, latitude: Any, longitude: Any) -> np.ndarray:
+    across = ((east - longitude + 180) % 360 - 180) * np.cos(np.radians(latitude))
+    return np.hypot(north - latitude, across)
+
+
+def nearest_cell(dataset: "xr.Dataset", name: str, place: Site) -> "tuple[xr.Dataset, list[str]]":
+    """The dataset at the cell nearest to `place`, with a note that names it."""
+    if not (found := positions(dataset)):
         return dataset, []
-    north, east = xr.broadcast(*found.values())
+    north, east = found
     # Trees or plots that each have their coordinates are columns, and no grid.
     if north.size == 1 or (north.ndim == 1 and str(north.dims[0]).lower() not in _PLACES):
         return dataset, []
@@ -38,10 +49,7 @@ def nearest_cell(dataset: "xr.Dataset", name: str, place: Site) -> "tuple[xr.Dat
             return dataset, []
         raise InputError(f"{extent}. Give --latitude and --longitude.")
 
-    def degrees_from(latitude: float, longitude: float) -> np.ndarray:
-        across = ((east.values - longitude + 180) % 360 - 180) * np.cos(np.radians(latitude))
-        return np.hypot(north.values - latitude, across)
-
+    degrees_from = functools.partial(degrees_apart, north.values, east.values)
     distances = degrees_from(place.latitude, place.longitude)
     cell = np.unravel_index(np.nanargmin(distances), north.shape)
     latitude, longitude = float(north.values[cell]), float(east.values[cell])

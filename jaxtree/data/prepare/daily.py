@@ -1,5 +1,9 @@
 """Weather by the day, or by several hours, spread over the hours."""
 
+import functools
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -13,11 +17,15 @@ from jaxtree.data.record import Site
 from jaxtree.data.wording import listing
 from jaxtree.errors import InputError
 from jaxtree.physics import air, diurnal, sun
+from jaxtree.physics.arrays import array_module
 
 LOWEST, HIGHEST, SUNSHINE = "air_temperature_min_C", "air_temperature_max_C", "sunshine_h"
 _DRIEST, _MOISTEST = "relative_humidity_min_pct", "relative_humidity_max_pct"
 _VAPOUR, _DEW = "vapour_pressure_kPa", "dew_point_C"
 _AIR = (TEMPERATURE, LOWEST, HIGHEST, VPD, HUMIDITY, _DRIEST, _MOISTEST, _VAPOUR, _DEW)
+
+#: A value for each day, in NumPy or JAX, by the column of a clean table.
+Columns = Mapping[str, Any]
 
 
 def is_daily(series: pd.Series) -> bool:
@@ -40,36 +48,18 @@ def spread(sources: Sources, site: Site) -> tuple[dict[str, list[pd.Series]], li
     table = pd.DataFrame(numbered)
     table = table.reindex(range(table.index.min(), table.index.max() + 1))
     table.index = first + table.index.to_numpy().astype("timedelta64[D]")
-    east, notes = site.longitude or 0.0, []
+    east = site.longitude or 0.0
     numbers = (table.index + round(12 + east / 15) * HOUR).day_of_year.to_numpy()
     days = diurnal.Days(numbers, site.latitude or 0.0, daylight.solar_hours(table.index, east))
 
-    hourly: dict[str, np.ndarray] = {}
-    if not table.columns.intersection(RADIATION).size and (light := _light(table, days)):
-        table[SHORTWAVE] = light[0]
-        notes.append(f"Warning: no radiation was measured. It is estimated from {light[1]}.")
-    for name in table.columns.intersection(RADIATION):
-        hourly[name] = days.sunlight(table[name].clip(lower=0).to_numpy())
+    humid = any(name in sources for name in (VPD, HUMIDITY, _VAPOUR, _DEW))
+    hourly, notes = hours_of({n: x.to_numpy() for n, x in table.items()}, days, humid, _bridged)
+    for name in (name for name in RADIATION if name in hourly):
         if (beyond := (hourly[name] > BY_COLUMN[name].limits[1]).any(axis=1)).mean() > 0.02:
             raise InputError(
                 f"On {table.index[beyond][0] + DAY / 2:%Y-%m-%d}, {name} is more than the sun can "
                 f"give at {days.latitude:g}° north. Check the sign of --latitude, and the dates."
             )
-    if (extremes := _extremes(table, days)) is not None:
-        known = np.where(extremes.isna().any(axis=1), np.nan, 0.0)[:, None]
-        hourly[TEMPERATURE] = days.temperature(*_bridged(extremes).T) + known
-        vapour = _vapour(table, extremes, hourly[TEMPERATURE])
-        if vapour is None and not any(name in sources for name in (VPD, HUMIDITY, _VAPOUR, _DEW)):
-            vapour = air.saturation_pressure(extremes[LOWEST])
-            notes.append(
-                "Warning: no humidity was measured. Each day's lowest temperature is taken for its "
-                "dew point, which is too moist for a dry climate."
-            )
-        if vapour is not None:
-            known = np.where(vapour.isna(), np.nan, 0.0)[:, None]
-            hourly[VPD] = diurnal.deficit(hourly[TEMPERATURE], days.trend(_bridged(vapour))) + known
-    elif VPD in table:
-        notes.append(f"Warning: without a temperature, {VPD} is the same all through each day.")
 
     used = {*hourly, *(_AIR if VPD in hourly else ())} - {*(() if TEMPERATURE in hourly else _AIR)}
     found = {
@@ -82,6 +72,37 @@ def spread(sources: Sources, site: Site) -> tuple[dict[str, list[pd.Series]], li
     if hourly:
         notes.insert(0, f"Spread the daily {listing(hourly)} over the hours, by the sun's course.")
     return {name: parts for name, parts in found.items() if parts}, notes
+
+
+def hours_of(
+    table: Columns, days: diurnal.Days, humid: bool = False, bridged: Any = lambda x: x
+) -> tuple[dict[str, Any], list[str]]:
+    """Light, temperature and VPD with a row for each day, and notes on what was estimated.
+
+    Args:
+        humid: humidity is known from elsewhere, and is not to be estimated.
+        bridged: closes the gaps in a series of days, so that they cost no neighbour.
+    """
+    table, notes = dict(table), []
+    if table.keys().isdisjoint(RADIATION) and (light := _light(table, days)):
+        table[SHORTWAVE] = light[0]
+        notes.append(f"Warning: no radiation was measured. It is estimated from {light[1]}.")
+    hourly = {name: days.sunlight(table[name].clip(min=0)) for name in RADIATION if name in table}
+    if (extremes := _extremes(table, days)) is None:
+        steady = f"Warning: without a temperature, {VPD} is the same all through each day."
+        return hourly, notes + [steady] * (VPD in table)
+    # Nothing times a missing day is missing too.
+    hourly[TEMPERATURE] = days.temperature(*map(bridged, extremes)) + 0 * sum(extremes)[:, None]
+    if (vapour := _vapour(table, *extremes, hourly[TEMPERATURE])) is None and not humid:
+        vapour = air.saturation_pressure(extremes[0])
+        notes.append(
+            "Warning: no humidity was measured. Each day's lowest temperature is taken for its "
+            "dew point, which is too moist for a dry climate."
+        )
+    if vapour is not None:
+        course = days.trend(bridged(vapour)) + 0 * vapour[:, None]
+        hourly[VPD] = diurnal.deficit(hourly[TEMPERATURE], course)
+    return hourly, notes
 
 
 def by_the_hour(name: str, series: pd.Series, site: Site) -> pd.Series:
@@ -107,9 +128,8 @@ def by_the_hour(name: str, series: pd.Series, site: Site) -> pd.Series:
     return pd.Series(values.ravel().clip(*BY_COLUMN[name].limits), hours)
 
 
-def _bridged(values: pd.Series | pd.DataFrame) -> np.ndarray:
-    """Without gaps, so that a missing day does not cost its neighbours too."""
-    return values.interpolate(limit_direction="both").to_numpy()
+def _bridged(values: np.ndarray) -> np.ndarray:
+    return pd.Series(values).interpolate(limit_direction="both").to_numpy()
 
 
 def latitude_by_seasons(light: pd.Series) -> float | None:
@@ -123,46 +143,47 @@ def latitude_by_seasons(light: pd.Series) -> float | None:
     return float(latitudes[np.abs(shapes - bright.to_numpy() / bright.mean()).sum(axis=1).argmin()])
 
 
-def _light(table: pd.DataFrame, days: diurnal.Days) -> tuple[pd.Series, str] | None:
+def _light(table: Columns, days: diurnal.Days) -> tuple[Any, str] | None:
     """Shortwave by Ångström's formula or by Hargreaves's (FAO-56, eqs. 35 and 50)."""
     top = days.top_of_atmosphere.mean(axis=1)
     if SUNSHINE in table:
-        length = np.maximum(2 * sun.half_day(days.numbers, days.latitude), 1e-3)
-        sunny = (table[SUNSHINE] / length).clip(upper=1)
-        return top * (0.25 + 0.5 * sunny), "the hours of sunshine"
+        length = (2 * sun.half_day(days.numbers, days.latitude)).clip(min=1e-3)
+        return top * (0.25 + 0.5 * (table[SUNSHINE] / length).clip(max=1)), "the hours of sunshine"
     if LOWEST in table and HIGHEST in table:
-        share = HARGREAVES * np.sqrt((table[HIGHEST] - table[LOWEST]).clip(lower=0))
-        return top * share.clip(upper=sun.clear_sky_share(None)), "the daily range of temperature"
+        share = HARGREAVES * (table[HIGHEST] - table[LOWEST]).clip(min=0) ** 0.5
+        return top * share.clip(max=sun.clear_sky_share(None)), "the daily range of temperature"
     return None
 
 
-def _extremes(table: pd.DataFrame, days: diurnal.Days) -> pd.DataFrame | None:
+def _extremes(table: Columns, days: diurnal.Days) -> tuple[Any, Any] | None:
     """Each day's lowest and highest temperature. Around a mean, sunlight tells their range."""
-    found = table.reindex(columns=[LOWEST, HIGHEST])
-    if TEMPERATURE in table:
-        top = np.maximum(days.top_of_atmosphere.mean(axis=1), 1.0)
-        clearness = table.get(SHORTWAVE, pd.Series(np.nan, table.index)) / top
-        half = ((clearness / HARGREAVES) ** 2).clip(2, 18).fillna(9.0) / 2
-        found = found.fillna(
-            {LOWEST: table[TEMPERATURE] - half, HIGHEST: table[TEMPERATURE] + half}
-        )
-    return found if found.count().all() else None
+    if TEMPERATURE not in table:
+        return (table[LOWEST], table[HIGHEST]) if {LOWEST, HIGHEST} <= table.keys() else None
+    mean, top = table[TEMPERATURE], days.top_of_atmosphere.mean(axis=1).clip(min=1.0)
+    span = ((table.get(SHORTWAVE, np.nan) / top / HARGREAVES) ** 2).clip(2, 18)
+    half, lowest, highest = _best(span, 9.0) / 2, *(table.get(x, np.nan) for x in (LOWEST, HIGHEST))
+    return _best(lowest, mean - half), _best(highest, mean + half)
 
 
-def _vapour(table: pd.DataFrame, extremes: pd.DataFrame, hours: np.ndarray) -> pd.Series | None:
+def _vapour(table: Columns, lowest: Any, highest: Any, hours: Any) -> Any:
     """Each day's vapour pressure, from the best that is known of it (FAO-56, eqs. 14 to 17)."""
-    given = table.reindex(columns=_AIR)
-    cold, warm = (air.saturation_pressure(extremes[name]) for name in (LOWEST, HIGHEST))
-    saturated = air.saturation_pressure(hours)
-    vapour = (
-        given[_VAPOUR]
-        .fillna(air.saturation_pressure(given[_DEW]))
-        .fillna((cold * given[_MOISTEST] + warm * given[_DRIEST]) / 200)
-        .fillna(saturated.mean(axis=1) - given[VPD])
-        .fillna(given[HUMIDITY] / 100 / np.mean(1 / saturated, axis=1))
-        .fillna(warm * given[_DRIEST] / 100)
-    )
-    return vapour.clip(lower=0) if vapour.count() else None
+    cold, warm, saturated = map(air.saturation_pressure, (lowest, highest, hours))
+    ways: dict[tuple[str, ...], Any] = {
+        (_VAPOUR,): lambda x: x,
+        (_DEW,): air.saturation_pressure,
+        (_MOISTEST, _DRIEST): lambda moistest, driest: (cold * moistest + warm * driest) / 200,
+        (VPD,): lambda x: saturated.mean(axis=1) - x,
+        (HUMIDITY,): lambda x: x / 100 / (1 / saturated).mean(axis=1),
+        (_DRIEST,): lambda x: warm * x / 100,
+    }
+    found = [way(*map(table.get, names)) for names, way in ways.items() if {*names} <= {*table}]
+    return _best(*found).clip(min=0) if found else None
+
+
+def _best(*estimates: Any) -> Any:
+    """On each day, the first that is not missing."""
+    xp = array_module(*estimates)
+    return functools.reduce(lambda x, other: xp.where(xp.isnan(x), other, x), estimates)
 
 
 def rain_by_humidity(rain: pd.Series, days: pd.DatetimeIndex, vpd: pd.Series) -> pd.Series:

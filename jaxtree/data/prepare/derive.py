@@ -1,6 +1,7 @@
 """VPD, shortwave, PAR and net radiation from whichever of them, or their sources, were measured."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,15 +16,16 @@ SHORTWAVE, PAR, NET = "shortwave_W_m2", "par_umol_m2_s", "net_radiation_W_m2"
 
 ALBEDO = 0.2  # Sun et al. 2011, eq. 18
 NET_PER_SHORTWAVE = 0.7  # by day: what is not reflected, less a typical longwave loss
+PER_WATT = {SHORTWAVE: 1.0, PAR: PAR_PER_SHORTWAVE, NET: NET_PER_SHORTWAVE}
 HARGREAVES = 0.16  # FAO-56, eq. 50, inland
 # Stand-ins for the longwave loss where the air was not measured.
-_MILD_AIR, _MILD_VAPOUR, _USUAL_CLEARNESS = 15.0, 1.2, 0.7
+_MILD_AIR, _MILD_VAPOUR, USUAL_CLEARNESS = 15.0, 1.2, 0.7
 
 #: Each variable's start-stamped series, one from each table that has it.
 Sources = Mapping[str, Sequence[pd.Series]]
 
 
-def deficit(weather: pd.DataFrame) -> pd.Series | None:
+def deficit(weather: pd.DataFrame | Mapping[str, Any]) -> Any:
     """VPD from temperature and whatever measure of humidity there is."""
     if TEMPERATURE not in weather:
         return None
@@ -36,7 +38,7 @@ def deficit(weather: pd.DataFrame) -> pd.Series | None:
         vapour = air.saturation_pressure(weather["dew_point_C"])
     else:
         return None
-    return (saturated - vapour).clip(lower=0)
+    return (saturated - vapour).clip(0)
 
 
 def share_light(weather: pd.DataFrame) -> dict[str, pd.Series]:
@@ -44,15 +46,14 @@ def share_light(weather: pd.DataFrame) -> dict[str, pd.Series]:
 
     Sensors that ran side by side give the ratio between them; otherwise it is a typical one.
     """
-    usual = {SHORTWAVE: 1.0, PAR: PAR_PER_SHORTWAVE, NET: NET_PER_SHORTWAVE}
-    lit = {name: weather[name].clip(lower=0) for name in usual if name in weather}
+    lit = {name: weather[name].clip(lower=0) for name in PER_WATT if name in weather}
     result = {}
     for target in (SHORTWAVE, PAR) if lit else ():
         series = lit.get(target, pd.Series(np.nan, weather.index))
         for name, source in lit.items():
             both = (series > 50) & (source > 50)
             measured = series[both].sum() / source[both].sum() if both.sum() >= 24 else None
-            series = series.fillna(source * (measured or usual[target] / usual[name]))
+            series = series.fillna(source * (measured or PER_WATT[target] / PER_WATT[name]))
         result[target] = series
     return result
 
@@ -73,17 +74,22 @@ def estimated_shortwave(temperature: pd.Series, step: pd.Timedelta, site: Site) 
 
 def estimated_net(weather: pd.DataFrame, step: pd.Timedelta, site: Site) -> pd.Series:
     """Absorbed sunlight less the longwave loss, whose clouds are judged a day at a time."""
-    shortwave = weather[SHORTWAVE]
-    temperature = weather.get(TEMPERATURE, _MILD_AIR)
-    vapour, clearness = _MILD_VAPOUR, _USUAL_CLEARNESS
-    if TEMPERATURE in weather and VPD in weather:
-        vapour = (air.saturation_pressure(temperature) - weather[VPD]).clip(0, 5)
+    clearness = USUAL_CLEARNESS
     if (top := _top_of_atmosphere(weather.index, step, site)) is not None:
         days = _solar_days(weather.index, site)
         clear = (top * sun.clear_sky_share(site.elevation)).groupby(days).transform("sum")
-        ratio = shortwave.groupby(days).transform("sum") / clear.where(clear > 0)
-        clearness = ratio.fillna(_USUAL_CLEARNESS)
-    return (1 - ALBEDO) * shortwave - air.longwave_loss(temperature + 273.15, vapour, clearness)
+        ratio = weather[SHORTWAVE].groupby(days).transform("sum") / clear.where(clear > 0)
+        clearness = ratio.fillna(USUAL_CLEARNESS)
+    return net_under(clearness, weather)
+
+
+def net_under(clearness: Any, weather: pd.DataFrame | Mapping[str, Any]) -> Any:
+    """Net radiation, where the sunlight is that share of a clear sky's."""
+    temperature, vapour = weather.get(TEMPERATURE, _MILD_AIR), _MILD_VAPOUR
+    if TEMPERATURE in weather and VPD in weather:
+        vapour = (air.saturation_pressure(temperature) - weather[VPD]).clip(0, 5)
+    lost = air.longwave_loss(temperature + 273.15, vapour, clearness)
+    return (1 - ALBEDO) * weather[SHORTWAVE] - lost
 
 
 def _solar_days(times: pd.DatetimeIndex, site: Site) -> pd.DatetimeIndex:
@@ -134,7 +140,7 @@ def lost_scale(light: pd.Series, step: pd.Timedelta, site: Site) -> float | None
     """
     if site.latitude is None:
         return None
-    usual = {SHORTWAVE: 1.0, PAR: PAR_PER_SHORTWAVE, NET: NET_PER_SHORTWAVE}[str(light.name)]
+    usual = PER_WATT[str(light.name)]
     means = daylight.daily_means(light.clip(lower=0) / usual, step)
     top = daylight.top_of_atmosphere(means.index, pd.Timedelta(days=1), site.latitude, 0.0)
     shares = (means / np.maximum(top, 1))[top > 100]

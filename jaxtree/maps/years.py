@@ -1,0 +1,171 @@
+"""One year of many cells in one compiled program, from their days or hours to yearly values."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from jaxtree.data.prepare import daily, derive
+from jaxtree.data.prepare.derive import NET, PAR, PER_WATT, SHORTWAVE, TEMPERATURE, VPD
+from jaxtree.data.prepare.weather import PRESSURE, RAIN
+from jaxtree.declare import parameters, set_parameters
+from jaxtree.forcing.history import Past
+from jaxtree.forest import days
+from jaxtree.forest.build import site_model
+from jaxtree.forest.inputs import PLACEHOLDERS, SiteInputs
+from jaxtree.forest.years import Legacy, run_year
+from jaxtree.maps.weather import AMOUNTS, PASSED
+from jaxtree.models.base import Model
+from jaxtree.physics import air, diurnal, sun
+from jaxtree.programs import program
+from jaxtree.sites.climate import daily_climate, is_autumn
+from jaxtree.sites.scenario import FEWEST, changed_weather
+from jaxtree.variables import DRIVERS
+
+DAYS = 367  # of a year, with one to look ahead to
+DEATH = "death"  # among the yearly values, the day of the year on which a member died
+_SPECIFIC, _VAPOUR = "specific_humidity_kg_kg", "vapour_pressure_kPa"
+
+Values = dict[str, Float[Any, "members ..."]]
+Change = Mapping[str, Float[Any, ""]]
+
+
+class Cells(NamedTuple):
+    """Their weather by the day or by the hour, and their places.
+
+    Attributes:
+        ahead: the mean solar hour at which each of their days begins, within half an hour of 0.
+        elevation: NaN if it is unknown.
+    """
+
+    table: dict[str, Float[Any, "cells days steps"]]
+    latitude: Float[Any, " cells"]
+    ahead: Float[Any, " cells"]
+    elevation: Float[Any, " cells"]
+
+
+class Year(NamedTuple):
+    """Each day's number in its year; the days `before` the one that is run, and its `length`."""
+
+    numbers: Float[Any, " days"]
+    before: Int[Any, ""]
+    length: Int[Any, ""]
+
+
+def drivers(cell: Cells, numbers: Array, change: Change) -> dict[str, Float[Array, " hours"]]:
+    """One cell's, as `read_season` and a scenario would make them."""
+    table, elevation = dict(cell.table), jnp.nan_to_num(cell.elevation)
+    course = diurnal.Days(numbers, cell.latitude, cell.ahead + sun.equation_of_time(numbers))
+    table.setdefault(PRESSURE, air.pressure_at(elevation))
+    if _SPECIFIC in table:
+        table.setdefault(_VAPOUR, air.vapour_pressure(table[_SPECIFIC], table[PRESSURE]))
+    if table[RAIN].shape[1] == 1:
+        hourly = daily.hours_of({n: jnp.ravel(x) for n, x in table.items()}, course)[0]
+        hourly |= {n: x / (24 if n in AMOUNTS else 1) for n, x in table.items() if n in PASSED}
+        weights = diurnal.raininess(hourly[VPD])
+        hourly[RAIN] *= weights / weights.mean(axis=1, keepdims=True)
+    else:
+        hourly = table | {VPD: table[VPD].clip(0) if VPD in table else derive.deficit(table)}
+    light = next(hourly[name].clip(0) / x for name, x in PER_WATT.items() if name in hourly)
+    hourly |= {name: hourly.get(name, PER_WATT[name] * light).clip(0) for name in (SHORTWAVE, PAR)}
+    clear = sun.clear_sky_share(elevation) * course.top_of_atmosphere.sum(axis=1, keepdims=True)
+    clearness = jnp.where(clear > 0, light.sum(axis=1, keepdims=True) / clear, derive.USUAL_CLEARNESS)
+    hourly.setdefault(NET, derive.net_under(clearness, hourly))
+    first, last = (2 * sun.half_day(numbers + x, cell.latitude)[:, None] for x in (-0.5, 0.5))
+    hourly[DRIVERS["day_length"].column] = first + (last - first) * (np.arange(24) + 0.5) / 24
+    hourly |= changed_weather(hourly, change) if change else {}
+    found = {name: hourly[x.column] for name, x in DRIVERS.items() if x.column in hourly}
+    found.setdefault("wind", PLACEHOLDERS["wind"])
+    return {name: jnp.broadcast_to(x, light.shape).ravel() for name, x in found.items()}
+
+
+@program
+def climates(cells: Cells, numbers: Array) -> dict[str, Float[Array, "cells days"]]:
+    """What `climate_of` needs, and each day's share of `autumn`."""
+
+    def one(cell: Cells) -> dict[str, Array]:
+        own = drivers(cell, numbers, {})
+        autumn = is_autumn(own["air_temperature"], own["day_length"]).reshape(-1, 24)
+        return daily_climate(own, 1.0) | {"autumn": autumn.mean(axis=1)}
+
+    return jax.vmap(one)(cells)
+
+
+@program
+def likeliest(batch: SiteInputs) -> Values:
+    """The parameters of each cell's tree."""
+    return jax.vmap(lambda x: {n: p.value for n, p in parameters(site_model(x)).items()})(batch)
+
+
+def _inputs(cell: Cells, year: Year, change: Change, row: int) -> tuple[Any, ...]:
+    """The year's rows, the hours that its seasons remember, and each day's predawn and midday."""
+    hourly = drivers(cell, year.numbers, change)
+    own = {n: lax.dynamic_slice_in_dim(x, 24 * year.before, 24 * DAYS) for n, x in hourly.items()}
+    numbers = lax.dynamic_slice_in_dim(year.numbers, year.before, DAYS)
+    midnights = 24.0 * np.arange(DAYS + 1) - cell.ahead
+    moments = days.Calendar.of(row, midnights, numbers, cell.latitude, None)[2:4]
+    return {name: x.reshape(-1, row).mean(axis=1) for name, x in own.items()}, hourly, moments
+
+
+def _site(rows: Any, hourly: Any, year: Year, row: int) -> SiteInputs:
+    first = -24.0 * year.before
+    hours = first + np.arange(24 * len(year.numbers)) + 0.5
+    past = Past(first, year.before + year.length + 1, hours, hourly)
+    return SiteInputs.of_weather(rows, 24.0 / row * year.length, float(row), past)
+
+
+def _over_members(
+    function: Any, members: Any, cells: Cells, year: Year, change: Change, row: int
+) -> Any:
+    """`function(member, inputs, moments)`. A cell's draws lie side by side, and share its weather."""
+    count, size = len(cells.latitude), len(jax.tree.leaves(members)[0])
+    found = jax.vmap(lambda cell: _inputs(cell, year, change, row))(cells)
+    found = jax.tree.map(lambda x: x[0] if count == 1 else x.repeat(size // count, axis=0), found)
+
+    def one(member: Any, own: Any) -> Any:
+        return function(member, _site(*own[:2], year, row), own[2])
+
+    return jax.vmap(one, (0, None if count == 1 else 0))(members, found)
+
+
+@program
+def at_start(
+    values: Values, cells: Cells, year: Year, change: Change, model: Model, row: int
+) -> Legacy:
+    def one(own: Values, inputs: SiteInputs, _: Any) -> Legacy:
+        return Legacy.at_start(_tree(model, own, change), inputs)
+
+    return _over_members(one, values, cells, year, change, row)
+
+
+def _tree(model: Model, values: Values, change: Change) -> Model:
+    left = jnp.maximum(1 + change["leaf_area"] / 100, FEWEST)
+    return set_parameters(model, values | {"ground_area": values["ground_area"] / left})
+
+
+@program
+def one_year(
+    legacy: Legacy, change: Change, values: Values, cells: Cells, year: Year, model: Model, row: int
+) -> tuple[Legacy, Values]:
+    midnights = 24 // row * jnp.minimum(jnp.arange(DAYS + 1), year.length)
+
+    def one(member: Any, inputs: SiteInputs, moments: Any) -> tuple[Any, Values]:
+        calendar = days.Calendar(row, midnights, *moments, jnp.array([0, year.length]))
+        _, by_day, left = run_year(_tree(model, member[0], change), inputs, calendar, member[1])
+        risk = jnp.where(jnp.arange(DAYS) < year.length, by_day["failure_risk"], 0.0)
+        yearly = {name: x[0] for name, x in days.yearly(by_day, calendar).items()}
+        return left, yearly | {DEATH: days.death(risk)}
+
+    return _over_members(one, (values, legacy), cells, year, change, row)
+
+
+@program
+def one_year_and_slopes(
+    moved: tuple[Legacy, Change], legacy: Legacy, change: Change, *rest: Any
+) -> tuple[tuple[Legacy, Values], tuple[Legacy, Values]]:
+    """With the derivatives of what it returns, given those of its first two arguments."""
+    return jax.jvp(lambda *x: one_year(*x, *rest), (legacy, change), moved)
