@@ -122,6 +122,7 @@ from .report.fits import plot_parameters as plot_parameters
 from .report.fits import plot_residuals as plot_residuals
 from .report.fits import plot_sensors as plot_sensors
 from .report.fits import plot_storage as plot_storage
+from .report.maps import plot_map as plot_map
 from .report.page import write_report as write_report
 from .report.simulation import plot as plot
 from .report.stand import plot_stand as plot_stand

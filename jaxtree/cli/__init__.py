@@ -23,6 +23,7 @@ COMMANDS = (
     "demo",
     "fit",
     "predict",
+    "map",
     "learn",
     "simulate",
     "sweep",

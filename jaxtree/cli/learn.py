@@ -19,7 +19,9 @@ _NEAR = 0.1  # degrees
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("paths", nargs="+", type=Path, metavar="PATH", help="a site's file or folder")
+    parser.add_argument(
+        "paths", nargs="+", type=Path, metavar="PATH", help="a site's file or folder"
+    )
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="a .json file")
     parser.add_argument("--steps", type=int, default=100, help="of the optimiser (default: 100)")
     parser.add_argument("--no-correction", action="store_true", help="learn the priors alone")

@@ -31,14 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--tree", action="append", metavar="ID", help="run only this tree; may be repeated"
     )
-    parser.add_argument(
-        "--scenario",
-        action="append",
-        default=[],
-        metavar="NAME=CHANGE",
-        help="warming in K, humidity in percentage points, rain and leaf_area in percent, co2 in "
-        "ppm: warming=3,rain=-20,co2=700, or 'leaf_area:Picea abies=-50' to thin one species",
-    )
+    add_scenario_argument(parser)
     parser.add_argument("--model", help="rc (the default), stem or tree")
     fit.add_tree_arguments(parser)
     inputs.add_set_argument(parser, "a parameter that is known")
@@ -47,6 +40,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--draws", type=int, default=64, help="how many; 64 tell a chance of 5%% from none"
     )
     add_reading_options(parser)
+
+
+def add_scenario_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--scenario",
+        action="append",
+        default=[],
+        metavar="NAME=CHANGE",
+        help="warming in K, humidity in percentage points, rain and leaf_area in percent, co2 in "
+        "ppm: warming=3,rain=-20,co2=700, or 'leaf_area:Picea abies=-50' to thin one species",
+    )
+
+
+def scenario_of(arguments: argparse.Namespace) -> dict[str, float]:
+    texts = [part for text in arguments.scenario for part in text.split(",")]
+    return {
+        name: inputs.number("--scenario", f"{name}={text}", text.removesuffix("%"))
+        for name, text in inputs.assignments("--scenario", "NAME=CHANGE", texts).items()
+    }
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -61,11 +73,7 @@ def run(arguments: argparse.Namespace) -> None:
     paths = [path for path in arguments.paths if path not in fits]
     if len(fits := fits + [arguments.fitted] * bool(arguments.fitted)) > 1 or not paths:
         raise InputError("Give files of weather, and at most one folder of a fit.")
-    texts = [part for text in arguments.scenario for part in text.split(",")]
-    scenario = {
-        name: inputs.number("--scenario", f"{name}={text}", text.removesuffix("%"))
-        for name, text in inputs.assignments("--scenario", "NAME=CHANGE", texts).items()
-    }
+    scenario = scenario_of(arguments)
     window = {name: getattr(arguments, name) for name in ("start", "end", "step")}
     season = read_season(paths, **window, **reading_options(arguments))
     print(*season.notes, sep="\n")

@@ -9,12 +9,19 @@ from typing import Any
 
 from jaxtree.cli import peers
 
+# LLVM then compiles a quarter faster, and the runs are as quick. Only the environment can say so.
+_NO_UNROLLING = "--xla_backend_extra_options=xla_cpu_disable_loop_unrolling"
+
 
 def start(distributed: bool = False, join_timeout: float = 300.0) -> None:
     """Use float64, and the cache on disk.
 
     If `distributed`, wait up to `join_timeout` seconds for the other processes.
     """
+    flags = os.environ.get("XLA_FLAGS", "")
+    ours = "jax" not in sys.modules and os.environ.get("JAXTREE_PLAIN") != "1"
+    if ours and _NO_UNROLLING.partition("=")[0] not in flags:
+        os.environ["XLA_FLAGS"] = f"{flags} {_NO_UNROLLING}".strip()
     import jax
 
     from jaxtree.io.cache import enable_cache

@@ -14,7 +14,16 @@ from jaxtree.declare import as_numbers, every, is_traced, require
 from jaxtree.errors import InputError, unknown
 from jaxtree.forcing.blocks import Lines
 from jaxtree.forcing.limits import in_own_unit, require_within_limits, within_limits
-from jaxtree.forcing.signals import Constant, Formula, RowMeans, Series, Signal, Steps, Tabulated, on_host
+from jaxtree.forcing.signals import (
+    Constant,
+    Formula,
+    RowMeans,
+    Series,
+    Signal,
+    Steps,
+    Tabulated,
+    on_host,
+)
 from jaxtree.forcing.times import INSTANT, Hours, as_dates, as_hours, as_start, margin
 from jaxtree.physics.arrays import array_module
 from jaxtree.physics.weather import Weather

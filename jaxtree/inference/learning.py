@@ -97,8 +97,12 @@ class Training:
         members, shared = (means + np.exp(spreads) * noise, self.batch), learner.correction
         lanes = lanes_for(len(means), _LANES)
         found = map_members(_misfits, members, shared, tuple(self.declared), lanes=lanes)
-        ran = np.isfinite(np.column_stack([x.reshape(len(means), -1) for x in jax.tree.leaves(found)]))
-        found = jax.tree.map(lambda x: (x.T * self.weights * ran.all(1)).T, jax.tree.map(np.nan_to_num, found))
+        ran = np.isfinite(
+            np.column_stack([x.reshape(len(means), -1) for x in jax.tree.leaves(found)])
+        )
+        found = jax.tree.map(
+            lambda x: (x.T * self.weights * ran.all(1)).T, jax.tree.map(np.nan_to_num, found)
+        )
         learner, bound = _updated(learner, self, noise, *found)
         return learner, float(bound / self.weights.sum())
 
@@ -106,8 +110,13 @@ class Training:
         """Of each tree's Gaussian from the common one, and of all that is shared from its prior."""
         common, (means, spreads) = learner.common, learner.trees
         apart = means - self.features @ (common.slopes * self.learnt[:, None]).T
-        precision, volume = jnp.linalg.inv(common.covariance), jnp.linalg.slogdet(common.covariance)[1]
-        squares = (apart @ precision * apart).sum(axis=1) + jnp.exp(2 * spreads) @ jnp.diag(precision)
+        precision, volume = (
+            jnp.linalg.inv(common.covariance),
+            jnp.linalg.slogdet(common.covariance)[1],
+        )
+        squares = (apart @ precision * apart).sum(axis=1) + jnp.exp(2 * spreads) @ jnp.diag(
+            precision
+        )
         own = self.weights @ ((squares + volume) / 2 - spreads.sum(axis=1))
         declared = defaults.DECLARED_WEIGHT * (jnp.trace(precision) + volume) / 2
         doubts = np.append(defaults.SHIFT_SPREAD, [defaults.SLOPE_SPREAD] * (len(FEATURES) - 1))
@@ -152,7 +161,11 @@ def flow_level(batch: SiteInputs, weights: np.ndarray) -> tuple[np.ndarray, floa
     known, ridge = np.isfinite(levels), np.diag(np.arange(len(FEATURES)) > 0) * defaults.LEVEL_RIDGE
     if not known.any():
         return np.zeros(len(FEATURES)), defaults.LEVEL_SPREAD
-    design, levels, each = np.asarray(jax.vmap(features)(batch))[known], levels[known], weights[known]
+    design, levels, each = (
+        np.asarray(jax.vmap(features)(batch))[known],
+        levels[known],
+        weights[known],
+    )
     weights = each
     for _ in range(20):
         weighted = design.T * weights

@@ -59,7 +59,6 @@ class Plan(NamedTuple):
     Attributes:
         zoned: times are in UTC, and not in each cell's solar time.
         cells: the most in a block.
-        row: the hours of weather that the solver takes as one.
         cached: compiled programs are kept on disk.
     """
 
@@ -72,7 +71,6 @@ class Plan(NamedTuple):
     draws: int
     seed: int
     cells: int
-    row: int
     cached: bool
 
     @property
@@ -123,13 +121,15 @@ class _Work:
         inputs = {cell: in_precision(self._inputs(cell, climates[cell])) for cell in good}
         self.model, plan = in_precision(site_model(inputs[good[0]])), self.plan
         values, factors = self._members(inputs)
-        changes = [_NO_CHANGE | {**plan.scenario}]
+        changes = [_NO_CHANGE | {**plan.scenario} if plan.scenario else {}]
         if plan.scenario:
             unchanged = {"co2": PLACEHOLDERS["co2"]} if self._adds_co2 else {}
             changes.append(_NO_CHANGE | unchanged)
         runs = self._runs(good, values, changes)
         rows = [
-            self._row(cell, [{n: factors[i].get(n, 1) * x[i] for n, x in run.items()} for run in runs])
+            self._row(
+                cell, [{n: factors[i].get(n, 1) * x[i] for n, x in run.items()} for run in runs]
+            )
             | {name: x[cell] for name, x in filled.items()}
             | {"leaf_area_index": _leaf_area_index(inputs[cell])}
             for i, cell in enumerate(good)
@@ -137,7 +137,9 @@ class _Work:
         found = {name: np.array([row[name] for row in rows]) for name in rows[0]}
         if plan.derivatives:
             found |= self._slopes(good, {n: x[:, :1] for n, x in values.items()}, changes[0])
-        whole = {n: np.full((len(self.status), *x.shape[1:]), np.nan, "f4") for n, x in found.items()}
+        whole = {
+            n: np.full((len(self.status), *x.shape[1:]), np.nan, "f4") for n, x in found.items()
+        }
         kept = self.status[good] != Status.RUN_FAILED
         for name, x in found.items():
             whole[name][good[kept]] = x[kept]
@@ -145,15 +147,17 @@ class _Work:
 
     @property
     def _adds_co2(self) -> bool:
-        return "co2" in self.plan.scenario and all(x.column != _CO2 for x in self.plan.reader.pieces)
+        return "co2" in self.plan.scenario and all(
+            x.column != _CO2 for x in self.plan.reader.pieces
+        )
 
     def _years(self) -> Iterator[tuple[range, Read]]:
         for days in itertools.starmap(range, itertools.pairwise(self.plan.new_years)):
             yield days, self.plan.reader.read(self.block.datasets, self.whole_hours, days, DAYS)
 
-    def _numbers(self, first: int, count: int) -> np.ndarray:
-        dates = self.plan.reader.dates
-        return dates[np.arange(first, first + count).clip(max=len(dates) - 1)].day_of_year.to_numpy("f4")
+    def _numbers(self, days: range) -> np.ndarray:
+        numbers = self.plan.reader.dates[days.start : days.start + DAYS].day_of_year.to_numpy("f4")
+        return np.pad(numbers, (0, DAYS - len(numbers)), "edge")
 
     def _groups(self, count: int, draws: int = 1) -> list[np.ndarray]:
         """Of the numbers below `count`, as many as fill the lanes. The last repeats its last."""
@@ -172,7 +176,7 @@ class _Work:
             self.status[sound & read.impossible] = Status.IMPOSSIBLE_WEATHER
             good, own = np.flatnonzero(self.status == Status.OK), {}
             for cells in (good[group] for group in self._groups(len(good))):
-                found = years.climates(self._cells(read.table, cells), self._numbers(days[0], DAYS))
+                found = years.climates(self._cells(read.table, cells), self._numbers(days))
                 for name, x in found.items():
                     x = np.asarray(x)[:, : len(days)]
                     x = x if name in ("demand", "water") else x.sum(axis=1, keepdims=True)
@@ -211,26 +215,27 @@ class _Work:
         for posterior in map(unfitted, every):
             _, drawn, own = drawn_values(posterior, draws, self.plan.seed)
             usual = parameters(posterior.model).items()
-            values.append({n: np.repeat(np.asarray(x.value)[None], draws, 0) for n, x in usual} | drawn)
+            values.append(
+                {n: np.repeat(np.asarray(x.value)[None], draws, 0) for n, x in usual} | drawn
+            )
             factors.append(own)
         return in_precision(_stacked(values)), factors
 
-    def _calls(self, good: np.ndarray, values: Values) -> Iterator[list[tuple[Any, ...]]]:
+    def _calls(self, good: np.ndarray, values: Values) -> Iterator[Iterator[tuple[Any, ...]]]:
         """For each year and each group of the cells, the last arguments of `one_year`."""
-        last, before, draws = None, 0, next(iter(values.values())).shape[1]
-        groups = self._groups(len(good), draws)
+        groups = self._groups(len(good), next(iter(values.values())).shape[1])
         members = [{n: x[g].reshape(-1, *x.shape[2:]) for n, x in values.items()} for g in groups]
+        latest: dict[int, tuple[years.Hours, np.ndarray]] = {}
+
+        def call(number: int, days: range, table: Table) -> tuple[Any, ...]:
+            cells, length = self._cells(table, good[groups[number]]), np.array(len(days), np.int32)
+            weather, moments = years.by_the_hour(cells, self._numbers(days))
+            last = latest.get(number, (weather, np.zeros_like(length)))
+            latest[number] = weather, length
+            return members[number], Year(weather, moments, length, *last), self.model
+
         for days, read in self._years():
-            parts = {n: ((last or read.table)[n][:, :before], x) for n, x in read.table.items()}
-            spare = (0, 0), (0, DAYS - before), (0, 0)
-            table = {n: np.pad(np.concatenate(x, axis=1), spare, "edge") for n, x in parts.items()}
-            lengths = np.array(before, np.int32), np.array(len(days), np.int32)
-            year = Year(self._numbers(days[0] - before, 2 * DAYS), *lengths)
-            yield [
-                (own, self._cells(table, good[group]), year, self.model, self.plan.row)
-                for own, group in zip(members, groups, strict=True)
-            ]
-            last, before = read.table, len(days)
+            yield (call(number, days, read.table) for number in range(len(groups)))
 
     def _through(
         self, good: np.ndarray, values: Values, changes: Sequence[Any], step: Any
@@ -239,15 +244,18 @@ class _Work:
         states, found, shape = {}, [], (-1, next(iter(values.values())).shape[1])
         for calls in self._calls(good, values):
             own: list[list[Values]] = [[] for _ in changes]
-            for (i, change), (j, call) in itertools.product(*map(enumerate, (changes, calls))):
-                states[i, j], yearly = step(states.get((i, j)), change, call)
-                own[i].append(jax.tree.map(np.asarray, yearly))
-            found.append([jax.tree.map(lambda *x: np.concatenate(x).reshape(shape), *x) for x in own])
+            for j, call in enumerate(calls):
+                for i, change in enumerate(changes):
+                    states[i, j], yearly = step(states.get((i, j)), change, call)
+                    own[i].append(jax.tree.map(np.asarray, yearly))
+            found.append(
+                [jax.tree.map(lambda *x: np.concatenate(x).reshape(shape), *x) for x in own]
+            )
         return jax.tree.map(lambda *x: np.stack(x, axis=-1)[: len(good)], *found)
 
     def _runs(self, good: np.ndarray, values: Values, changes: Sequence[Any]) -> list[Values]:
         def step(legacy: Any, change: Any, call: Any) -> Any:
-            return years.one_year(legacy or _start(change, *call), change, *call)
+            return years.one_year(legacy or years.at_start(change, *call), change, *call)
 
         return self._through(good, values, [*map(_as_arrays, changes)], step)
 
@@ -255,12 +263,12 @@ class _Work:
         """The most likely tree's, carried from each year into the next."""
 
         def step(state: Any, direction: Any, call: Any) -> Any:
-            start = state[0] if state else _start(change, *call)
+            start = state[0] if state else years.at_start(change, *call)
             moved = state[1] if state else jax.tree.map(np.zeros_like, start)
             plain, slopes = years.one_year_and_slopes((moved, direction), start, change, *call)
             return (plain[0], slopes[0]), slopes[1]
 
-        change = _as_arrays(change)
+        change = _as_arrays(_NO_CHANGE | change)
         directions = [_as_arrays({name: name == cause for name in change}) for cause in CAUSES]
         found = zip(CAUSES, self._through(good, values, directions, step), strict=True)
         return {f"d_{name}_d_{cause}": x[name][:, 0] for cause, x in found for name in STRESSES}
@@ -276,11 +284,9 @@ class _Work:
             change = first.change(*baseline) | {RISK: runs[0][RISK][0] - runs[1][RISK][0]}
             found |= {f"change_{name}": x for name, x in change.items()}
         alone = self.plan.draws == 1
-        return {n: x for n, x in found.items() if not (alone and ("_lower_" in n or "_upper_" in n))}
-
-
-def _start(change: Any, values: Values, cells: Cells, year: Year, *rest: Any) -> Any:
-    return years.at_start(values, cells, year, change, *rest)
+        return {
+            n: x for n, x in found.items() if not (alone and ("_lower_" in n or "_upper_" in n))
+        }
 
 
 def _as_arrays(change: Mapping[str, Any]) -> dict[str, np.ndarray]:

@@ -51,7 +51,9 @@ class Grid:
         for left, (dim, size) in enumerate(sorted(self.north.sizes.items(), key=lambda x: x[1])):
             counts[dim] = math.ceil(size / int(cells ** (1 / (self.north.ndim - left))))
             cells //= math.ceil(size / counts[dim])
-        return [np.linspace(0, n, counts[dim] + 1).astype(int) for dim, n in self.north.sizes.items()]
+        return [
+            np.linspace(0, n, counts[dim] + 1).astype(int) for dim, n in self.north.sizes.items()
+        ]
 
     def tiles(self, cells: int) -> list[Tile]:
         sides = ([*itertools.starmap(slice, itertools.pairwise(x))] for x in self.cuts(cells))
@@ -61,14 +63,20 @@ class Grid:
 def opened(source: Any) -> Iterator[tuple[str, xr.Dataset]]:
     """A dataset, a file or a store, or those in a folder, each with its name."""
     if isinstance(source, xr.Dataset | xr.DataArray):
-        whole = source if isinstance(source, xr.Dataset) else source.to_dataset(name=source.name or "x")
+        whole = (
+            source if isinstance(source, xr.Dataset) else source.to_dataset(name=source.name or "x")
+        )
         yield "the dataset", xr.decode_cf(whole, decode_timedelta=False)
         return
     path = as_path(source)
     if path.is_dir() and not any((path / x).exists() for x in ("zarr.json", ".zgroup")):
         inside = (x for x in sorted(path.glob("[!.]*")) if x.suffix.lower() in SUFFIXES)
-        if not (found := [x for one in inside for x in opened(one) if MAP.marker not in x[1].attrs]):
-            raise InputError(f"{path} holds no NetCDF file or Zarr store. Give those of the weather.")
+        if not (
+            found := [x for one in inside for x in opened(one) if MAP.marker not in x[1].attrs]
+        ):
+            raise InputError(
+                f"{path} holds no NetCDF file or Zarr store. Give those of the weather."
+            )
         yield from found
         return
     if not path.exists():
@@ -76,7 +84,9 @@ def opened(source: Any) -> Iterator[tuple[str, xr.Dataset]]:
     try:
         with warnings.catch_warnings(action="ignore"):  # of dates past 2262, and of Zarr's metadata
             engine = "zarr" if path.is_dir() else "netcdf4"
-            dataset = xr.open_dataset(path.resolve(), engine=engine, decode_timedelta=False, cache=False)
+            dataset = xr.open_dataset(
+                path.resolve(), engine=engine, decode_timedelta=False, cache=False
+            )
     except (OSError, ValueError, RuntimeError, OverflowError) as error:
         cause = getattr(error, "strerror", None) or str(error).partition("\n")[0]
         raise InputError(f"Cannot read {path} ({cause}). Give whole NetCDF or Zarr.") from error
@@ -97,7 +107,9 @@ def one_grid(sources: Sequence[tuple[str, xr.Dataset]], place: Sequence[float | 
             "place there is `predict`."
         )
     placed = {name: found for name in weather if (found := positions(named[name]))}
-    first = max(placed, default=weather[0], key=lambda n: sum(_agree(placed[n], x) for x in placed.values()))
+    first = max(
+        placed, default=weather[0], key=lambda n: sum(_agree(placed[n], x) for x in placed.values())
+    )
     dims, reference = _cell_dims(named[first]), named[first]
     if None in place and not placed:
         raise InputError(
@@ -115,7 +127,9 @@ def one_grid(sources: Sequence[tuple[str, xr.Dataset]], place: Sequence[float | 
             notes += _misplaced([x.transpose(*dims) for x in own], (north, east), name, first)
         datasets[name], left = _on_cells(dataset, dims)
         notes += [f"Warning: left out {listing(left)}: too many dimensions."] * bool(left)
-    projections = [name for name, x in reference.variables.items() if "grid_mapping_name" in x.attrs]
+    projections = [
+        name for name, x in reference.variables.items() if "grid_mapping_name" in x.attrs
+    ]
     axes = {n: x for n, x in reference.variables.items() if x.dims and {*x.dims} <= {*dims}}
     axes = {n: x for n, x in axes.items() if n in reference.coords or _is_position(reference, n)}
     frame = xr.Dataset({n: reference.variables[n] for n in projections}, axes).compute()
@@ -130,7 +144,9 @@ def _cell_dims(dataset: xr.Dataset) -> tuple[Any, ...]:
     if (found := positions(dataset)) and found[0].ndim:
         return found[0].dims
     times = time_axes(dataset)
-    own = ([d for d in x.dims if d not in times and x.sizes[d] > 1] for x in dataset.data_vars.values())
+    own = (
+        [d for d in x.dims if d not in times and x.sizes[d] > 1] for x in dataset.data_vars.values()
+    )
     return tuple(max(own, key=len, default=[]))[-2:]
 
 
@@ -162,7 +178,9 @@ def _matched(dataset: xr.Dataset, name: str, reference: xr.Dataset, first: str) 
     if not own:  # one value for all cells, such as CO₂
         return dataset
     own, remedy = dims if {*own} == {*dims} else own, "Regrid one onto the other."
-    shapes = [" × ".join(str(x.sizes[d]) for d in y) for x, y in ((dataset, own), (reference, dims))]
+    shapes = [
+        " × ".join(str(x.sizes[d]) for d in y) for x, y in ((dataset, own), (reference, dims))
+    ]
     if shapes[0] != shapes[1]:
         raise InputError(
             f"The grids do not match: {name} has {shapes[0]} cells, and {first} {shapes[1]}. {remedy}"
@@ -191,7 +209,9 @@ def _on_cells(dataset: xr.Dataset, dims: Sequence[str]) -> tuple[xr.Dataset, lis
     """Its variables over the cells and one time, without coordinates but that; and the rest."""
     time = next(iter(time_axes(dataset)), None)
     known = {time, VERSIONS, *dims}
-    dataset = dataset.squeeze([d for d, size in dataset.sizes.items() if size == 1 and d not in known])
+    dataset = dataset.squeeze(
+        [d for d, size in dataset.sizes.items() if size == 1 and d not in known]
+    )
     clock = [] if time is None else [n for n in time_variables(dataset) if n in dataset.variables]
     kept, left = {}, []
     for name in {*dataset.variables} - {*clock}:

@@ -69,7 +69,9 @@ def assembled(
         own.attrs, own.encoding = {n: x for n, x in variable.attrs.items() if n != "bounds"}, {}
         if position := _POSITIONS.get(str(key).lower()[:3]):
             own.attrs |= dict(zip(("standard_name", "units"), position, strict=True))
-    dataset = xr.decode_cf(dataset, decode_times=xr.coders.CFDatetimeCoder(time_unit="s"), decode_timedelta=False)
+    dataset = xr.decode_cf(
+        dataset, decode_times=xr.coders.CFDatetimeCoder(time_unit="s"), decode_timedelta=False
+    )
     for name in dataset.keys() & DATES:
         dataset[name].encoding |= {"dtype": "f4", "_FillValue": np.nan}
     dataset.attrs = {MAP.marker: np.int32(MAP.version), **about}
@@ -109,7 +111,9 @@ def check_target(path: Path, inputs: Sequence[Any]) -> None:
         raise InputError(f"Cannot tell what to write to {path}. End its name in .nc or .zarr.")
     refuse_overwrite(path, [x for x in inputs if Path(x).suffix or not _is_map(path)])
     if path.is_dir() and not _is_map(path):
-        raise InputError(f"{path} is a folder, and no map that jaxtree wrote. Choose another --out.")
+        raise InputError(
+            f"{path} is a folder, and no map that jaxtree wrote. Choose another --out."
+        )
 
 
 def _is_map(path: Path) -> bool:

@@ -40,7 +40,6 @@ from jaxtree.sites.site_data import SiteData
 
 _MOST_DRAWS = 256
 _MEMBERS = {"cpu": 512, "gpu": 4096}  # of a block, by default
-_ROW = 1
 
 
 def predict_map(
@@ -110,10 +109,12 @@ def predict_map(
             under_scenario(data, _whole_stand(scenario), said)
     paths = [*(Path(x) for x in region.grid.datasets if Path(x).exists()), *season.paths]
     if target:
-        output.check_target(target, [*paths, *(x for x in (lessons, traits) if isinstance(x, str | os.PathLike))])
+        output.check_target(
+            target, [*paths, *(x for x in (lessons, traits) if isinstance(x, str | os.PathLike))]
+        )
     members = _MEMBERS.get(jax.default_backend(), _MEMBERS["gpu"])
     cells = min(block or max(members // draws, 1), region.grid.north.size)
-    choices = data.taught, leaves, dict(scenario or {}), derivatives, draws, seed, cells, _ROW
+    choices = data.taught, leaves, dict(scenario or {}), derivatives, draws, seed, cells
     plan = Plan(reader, season.start.tz is not None, *choices, programs.shelf is not None)
     with contextlib.ExitStack() as stack:
         folder = f"{target}.store" if target else stack.enter_context(tempfile.TemporaryDirectory())
@@ -127,7 +128,9 @@ def predict_map(
             return found.compute(scheduler="synchronous")
         output.write_map(found, target)
     remove_store(folder)
-    return xr.open_dataset(target, decode_times=xr.coders.CFDatetimeCoder(time_unit="s"), decode_timedelta=False)
+    return xr.open_dataset(
+        target, decode_times=xr.coders.CFDatetimeCoder(time_unit="s"), decode_timedelta=False
+    )
 
 
 def _require_extra(*more: str) -> None:
@@ -152,7 +155,10 @@ def _of_sample(region: Region, season: Season, data: SiteData) -> Iterator[str]:
     site, (tree,) = season.site, season.trees
     inputs = inputs_of(data, tree)
     yield f"All cells are read and run like that at {site.latitude:.4g}° N, {site.longitude:.4g}° E:"
-    for note in (*season.notes, *notes.assumptions(data, {tree: inputs}, {tree: site_model(inputs)})):
+    for note in (
+        *season.notes,
+        *notes.assumptions(data, {tree: inputs}, {tree: site_model(inputs)}),
+    ):
         if (line := note.replace(f"{ROW}, ", "").replace(f", {ROW}", "")).count(ROW) == 0:
             yield line
     if any(x.startswith("soil_") for x in season.weather):
@@ -170,7 +176,12 @@ def _settings(region: Region, plan: Plan, data: SiteData, paths: list[Path]) -> 
     described = {
         "weather": (stamps, region.middles, data.season.weather.to_numpy(), str(reader.dates[0])),
         "grid": (region.grid.north.values, region.grid.east.values),
-        "trees": (grids, repr((data.season.site, tree, data.traits)), data.species(tree), plan.leaves),
+        "trees": (
+            grids,
+            repr((data.season.site, tree, data.traits)),
+            data.species(tree),
+            plan.leaves,
+        ),
         "lessons": plan.lessons,
     }
     plain = {name: getattr(plan, name) for name in ("scenario", "derivatives", "draws", "seed")}
@@ -219,7 +230,9 @@ class _Job:
 
     def species(self) -> str:
         (tree,) = self.data.season.trees.values()
-        return "by cell" if "species" in self.region.gridded else self.data.species(tree).name
+        return (
+            "Several species" if "species" in self.region.gridded else self.data.species(tree).name
+        )
 
     def finished(self, workers: Any, progress: bool) -> np.dtype:
         """Run what is missing. Returns the fields of the records."""
@@ -231,7 +244,9 @@ class _Job:
         self.said.add(f"Running {counted(total, 'cell')}, each with {each}.")
         if done:
             self.said.say(f"{counted(done, 'cell')} are done already, in {self.store.folder}.")
-        with tqdm(total=total, initial=done, desc="Mapping", unit=" cells", disable=not progress) as bar:
+        with tqdm(
+            total=total, initial=done, desc="Mapping", unit=" cells", disable=not progress
+        ) as bar:
             while waiting or running:
                 while waiting and len(running) < room():
                     own = self._block(self.tiles[number := waiting.pop(0)])
@@ -240,7 +255,6 @@ class _Job:
                 for call in concurrent.futures.wait(running, 1.0, first).done:
                     self.store.save(running.pop(call), records := call.result())
                     bar.update(self._took(records))
-                bar.refresh()
         self._conclude()
         return self.fields
 
@@ -272,6 +286,10 @@ class _Job:
             found += f" ({self.fault.removesuffix('.')})"
         if not self.counts[Status.OK] + self.counts[Status.SOME_DRAWS_FAILED]:
             remove_store(self.store.folder)
-            raise SolveError(f"No cell can be run. By status, {found}. Check the files, --start and --end.")
+            raise SolveError(
+                f"No cell can be run. By status, {found}. Check the files, --start and --end."
+            )
         if words:
-            self.said.add(f"{'Warning: ' * bool(words.keys() - {Status.NO_WEATHER})}By status, {found}.")
+            self.said.add(
+                f"{'Warning: ' * bool(words.keys() - {Status.NO_WEATHER})}By status, {found}."
+            )

@@ -76,7 +76,9 @@ class Region:
                 if blank := [name for name, value in own.items() if pd.isna(value)]:
                     raise InputError(f"There is no {blank[0]}.")
                 options = Settings({**self.options, **own}).general
-                yield Place(overlay(usual, options.place), options.size_of(UNNAMED_TREE, TreeSize()))
+                yield Place(
+                    overlay(usual, options.place), options.size_of(UNNAMED_TREE, TreeSize())
+                )
             except InputError as error:
                 yield str(error)
 
@@ -108,7 +110,9 @@ class Region:
         sizes, oddness = self.grid.north.sizes, 1e9 * np.isnan(self.grid.north + self.grid.east)
         for values in map(pd.Series, self.middles):
             apart = (values - values.median()).abs()
-            oddness += (apart / apart.mean()).fillna(1e3 * values.isna()).to_numpy().reshape(oddness.shape)
+            oddness += (
+                (apart / apart.mean()).fillna(1e3 * values.isna()).to_numpy().reshape(oddness.shape)
+            )
         for cell in np.argsort(oddness.values, axis=None)[:_TRIED]:
             index = np.unravel_index(cell, oddness.shape)
             yield {str(dim): slice(i, i + 1) for dim, i in zip(sizes, index, strict=True)}
@@ -119,7 +123,9 @@ class Region:
         found = []
         for dataset in self._weather.values():
             middle = dataset.isel({(time := time_axes(dataset)[0]): dataset.sizes[time] // 2})
-            found += [by_cell(middle[x], self.grid.north.sizes).astype("f4") for x in _series(dataset)]
+            found += [
+                by_cell(middle[x], self.grid.north.sizes).astype("f4") for x in _series(dataset)
+            ]
         return found
 
     @property
@@ -176,7 +182,9 @@ def _own_grid(name: str, value: Any) -> tuple[str, xr.Dataset] | None:
     if variable not in names:
         raise unknown(f"variable of {label}, to be given as FILE:VARIABLE,", variable, names)
     dataset = dataset.drop_vars({*names} - {variable}).rename({variable: f"--{name}"})
-    return label, dataset.squeeze([x for x in time_axes(dataset) if dataset.sizes[x] == 1], drop=True)
+    return label, dataset.squeeze(
+        [x for x in time_axes(dataset) if dataset.sizes[x] == 1], drop=True
+    )
 
 
 def _as_option(name: str, value: Any, attributes: Mapping[str, Any]) -> Any:

@@ -104,20 +104,30 @@ class Reader(NamedTuple):
         table, seen, filled = {}, [], {"weather": False, "rain": False}
         broken, impossible = np.zeros((2, ahead.size), bool)
         for column in dict.fromkeys(piece.column for piece in self.pieces):
-            values, (low, high) = self._days(tile, ahead, column, first, last), BY_COLUMN[column].limits
+            values, (low, high) = (
+                self._days(tile, ahead, column, first, last),
+                BY_COLUMN[column].limits,
+            )
             seen.append(np.isfinite(values[:, own]).any(axis=(1, 2)))
             values[wrong := (values < low) | (values > high)] = np.nan
             missing = np.isnan(values)
             long = _fill(values, missing)[:, own]
             broken |= long.any(axis=(1, 2))
             impossible |= (long & wrong[:, own]).any(axis=(1, 2))
-            table[column] = (np.where(missing, 0, values) if column in AMOUNTS else values)[:, wanted]
+            table[column] = (np.where(missing, 0, values) if column in AMOUNTS else values)[
+                :, wanted
+            ]
             filled["rain" if column == AMOUNTS[0] else "weather"] |= missing[:, own]
         shares = {f"{name}_filled_pct": 100 * np.mean(x, axis=(1, 2)) for name, x in filled.items()}
         return Read(table, np.array(seen), broken, impossible, shares)
 
     def _days(
-        self, tile: Mapping[str, xr.Dataset], ahead: xr.DataArray, column: str, first: int, last: int
+        self,
+        tile: Mapping[str, xr.Dataset],
+        ahead: xr.DataArray,
+        column: str,
+        first: int,
+        last: int,
     ) -> np.ndarray:
         spare = 12 * (self.steps > 1)
         start, end = self.steps * first - spare, self.steps * last + spare
@@ -129,9 +139,15 @@ class Reader(NamedTuple):
             span = slice(max(rows[rows >= 0].min() - 1, 0), rows.max() + 1)
             with _READING, xr.set_options(file_cache_maxsize=16):  # each keeps megabytes
                 terms = [_rows_of(tile[name], x, span, ahead.sizes) for name, x in piece.terms]
-            terms = [np.where(np.isin(x, self.marks), np.nan, x) for x in terms] if self.marks else terms
+            terms = (
+                [np.where(np.isin(x, self.marks), np.nan, x) for x in terms]
+                if self.marks
+                else terms
+            )
             clean = piece.cleaned(terms, span.start)
-            found = clean[np.where(rows < 0, rows[::-1], rows).clip(span.start) - span.start].mean(0)
+            found = clean[np.where(rows < 0, rows[::-1], rows).clip(span.start) - span.start].mean(
+                0
+            )
             found[piece.dry[steps - piece.first] & (column in AMOUNTS)] = 0.0
             found[(rows < 0).all(axis=0)] = np.nan
             earlier = values[steps - start]

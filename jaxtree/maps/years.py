@@ -31,6 +31,7 @@ DEATH = "death"  # among the yearly values, the day of the year on which a membe
 _SPECIFIC, _VAPOUR = "specific_humidity_kg_kg", "vapour_pressure_kPa"
 
 Values = dict[str, Float[Any, "members ..."]]
+Hours = dict[str, Float[Any, "*cells days hours"]]
 Change = Mapping[str, Float[Any, ""]]
 
 
@@ -49,15 +50,21 @@ class Cells(NamedTuple):
 
 
 class Year(NamedTuple):
-    """Each day's number in its year; the days `before` the one that is run, and its `length`."""
+    """The weather of some cells through `length` days, and the `last` year's through `before`.
 
-    numbers: Float[Any, " days"]
-    before: Int[Any, ""]
+    Attributes:
+        moments: the hour of each day's predawn and of its midday.
+    """
+
+    weather: Hours
+    moments: tuple[Float[Any, "cells days"], Float[Any, "cells days"]]
     length: Int[Any, ""]
+    last: Hours
+    before: Int[Any, ""]
 
 
-def drivers(cell: Cells, numbers: Array, change: Change) -> dict[str, Float[Array, " hours"]]:
-    """One cell's, as `read_season` and a scenario would make them."""
+def _hours(cell: Cells, numbers: Array) -> Hours:
+    """One cell's weather as `read_season` would make it. What is steady keeps an axis of 1."""
     table, elevation = dict(cell.table), jnp.nan_to_num(cell.elevation)
     course = diurnal.Days(numbers, cell.latitude, cell.ahead + sun.equation_of_time(numbers))
     table.setdefault(PRESSURE, air.pressure_at(elevation))
@@ -73,14 +80,32 @@ def drivers(cell: Cells, numbers: Array, change: Change) -> dict[str, Float[Arra
     light = next(hourly[name].clip(0) / x for name, x in PER_WATT.items() if name in hourly)
     hourly |= {name: hourly.get(name, PER_WATT[name] * light).clip(0) for name in (SHORTWAVE, PAR)}
     clear = sun.clear_sky_share(elevation) * course.top_of_atmosphere.sum(axis=1, keepdims=True)
-    clearness = jnp.where(clear > 0, light.sum(axis=1, keepdims=True) / clear, derive.USUAL_CLEARNESS)
+    clearness = jnp.where(
+        clear > 0, light.sum(axis=1, keepdims=True) / clear, derive.USUAL_CLEARNESS
+    )
     hourly.setdefault(NET, derive.net_under(clearness, hourly))
     first, last = (2 * sun.half_day(numbers + x, cell.latitude)[:, None] for x in (-0.5, 0.5))
     hourly[DRIVERS["day_length"].column] = first + (last - first) * (np.arange(24) + 0.5) / 24
-    hourly |= changed_weather(hourly, change) if change else {}
+    hourly.setdefault(DRIVERS["wind"].column, PLACEHOLDERS["wind"])
     found = {name: hourly[x.column] for name, x in DRIVERS.items() if x.column in hourly}
-    found.setdefault("wind", PLACEHOLDERS["wind"])
-    return {name: jnp.broadcast_to(x, light.shape).ravel() for name, x in found.items()}
+    return {DRIVERS[name].column: x + jnp.zeros_like(clear) for name, x in found.items()}
+
+
+def _drivers(hours: Hours) -> dict[str, Float[Array, " hours"]]:
+    found = {name: hours[x.column] for name, x in DRIVERS.items() if x.column in hours}
+    return {name: jnp.broadcast_to(x, (len(x), 24)).ravel() for name, x in found.items()}
+
+
+@program
+def by_the_hour(cells: Cells, numbers: Array) -> tuple[Hours, Any]:
+    """The `weather` and the `moments` of a `Year` whose days have those numbers."""
+
+    def one(cell: Cells) -> tuple[Hours, Any]:
+        midnights = 24.0 * np.arange(DAYS + 1) - cell.ahead
+        calendar = days.Calendar.of(1.0, midnights, numbers, cell.latitude, None)
+        return _hours(cell, numbers), (calendar.predawns, calendar.middays)
+
+    return jax.vmap(one)(cells)
 
 
 @program
@@ -88,7 +113,7 @@ def climates(cells: Cells, numbers: Array) -> dict[str, Float[Array, "cells days
     """What `climate_of` needs, and each day's share of `autumn`."""
 
     def one(cell: Cells) -> dict[str, Array]:
-        own = drivers(cell, numbers, {})
+        own = _drivers(_hours(cell, numbers))
         autumn = is_autumn(own["air_temperature"], own["day_length"]).reshape(-1, 24)
         return daily_climate(own, 1.0) | {"autumn": autumn.mean(axis=1)}
 
@@ -101,66 +126,53 @@ def likeliest(batch: SiteInputs) -> Values:
     return jax.vmap(lambda x: {n: p.value for n, p in parameters(site_model(x)).items()})(batch)
 
 
-def _inputs(cell: Cells, year: Year, change: Change, row: int) -> tuple[Any, ...]:
-    """The year's rows, the hours that its seasons remember, and each day's predawn and midday."""
-    hourly = drivers(cell, year.numbers, change)
-    own = {n: lax.dynamic_slice_in_dim(x, 24 * year.before, 24 * DAYS) for n, x in hourly.items()}
-    numbers = lax.dynamic_slice_in_dim(year.numbers, year.before, DAYS)
-    midnights = 24.0 * np.arange(DAYS + 1) - cell.ahead
-    moments = days.Calendar.of(row, midnights, numbers, cell.latitude, None)[2:4]
-    return {name: x.reshape(-1, row).mean(axis=1) for name, x in own.items()}, hourly, moments
-
-
-def _site(rows: Any, hourly: Any, year: Year, row: int) -> SiteInputs:
-    first = -24.0 * year.before
-    hours = first + np.arange(24 * len(year.numbers)) + 0.5
-    past = Past(first, year.before + year.length + 1, hours, hourly)
-    return SiteInputs.of_weather(rows, 24.0 / row * year.length, float(row), past)
-
-
-def _over_members(
-    function: Any, members: Any, cells: Cells, year: Year, change: Change, row: int
-) -> Any:
+def _over_members(function: Any, members: Any, year: Year, change: Change) -> Any:
     """`function(member, inputs, moments)`. A cell's draws lie side by side, and share its weather."""
-    count, size = len(cells.latitude), len(jax.tree.leaves(members)[0])
-    found = jax.vmap(lambda cell: _inputs(cell, year, change, row))(cells)
-    found = jax.tree.map(lambda x: x[0] if count == 1 else x.repeat(size // count, axis=0), found)
+
+    def joined(last: Array, now: Array) -> Array:
+        return lax.dynamic_update_slice_in_dim(jnp.concatenate([last, now], 1), now, year.before, 1)
 
     def one(member: Any, own: Any) -> Any:
-        return function(member, _site(*own[:2], year, row), own[2])
+        now, both = (_drivers(x | changed_weather(x, change)) for x in own[:2])
+        first = -24.0 * year.before
+        past = Past(first, year.before + year.length + 1, first + np.arange(48 * DAYS) + 0.5, both)
+        return function(member, SiteInputs.of_weather(now, 24.0 * year.length, 1.0, past), own[2])
 
+    count, size = len(year.moments[0]), len(jax.tree.leaves(members)[0])
+    found = year.weather, jax.tree.map(joined, year.last, year.weather), year.moments
+    found = jax.tree.map(lambda x: x[0] if count == 1 else x.repeat(size // count, axis=0), found)
     return jax.vmap(one, (0, None if count == 1 else 0))(members, found)
 
 
-@program
-def at_start(
-    values: Values, cells: Cells, year: Year, change: Change, model: Model, row: int
-) -> Legacy:
-    def one(own: Values, inputs: SiteInputs, _: Any) -> Legacy:
-        return Legacy.at_start(_tree(model, own, change), inputs)
-
-    return _over_members(one, values, cells, year, change, row)
-
-
 def _tree(model: Model, values: Values, change: Change) -> Model:
-    left = jnp.maximum(1 + change["leaf_area"] / 100, FEWEST)
+    left = jnp.maximum(1 + change.get("leaf_area", 0.0) / 100, FEWEST)
     return set_parameters(model, values | {"ground_area": values["ground_area"] / left})
 
 
 @program
+def at_start(change: Change, values: Values, year: Year, model: Model) -> Legacy:
+    def one(own: Values, inputs: SiteInputs, _: Any) -> Legacy:
+        return Legacy.at_start(_tree(model, own, change), inputs)
+
+    return _over_members(one, values, year, change)
+
+
+@program
 def one_year(
-    legacy: Legacy, change: Change, values: Values, cells: Cells, year: Year, model: Model, row: int
+    legacy: Legacy, change: Change, values: Values, year: Year, model: Model
 ) -> tuple[Legacy, Values]:
-    midnights = 24 // row * jnp.minimum(jnp.arange(DAYS + 1), year.length)
+    midnights = 24 * jnp.minimum(jnp.arange(DAYS + 1), year.length)
 
     def one(member: Any, inputs: SiteInputs, moments: Any) -> tuple[Any, Values]:
-        calendar = days.Calendar(row, midnights, *moments, jnp.array([0, year.length]))
+        calendar = days.Calendar(
+            1.0, midnights, moments[0], moments[1], jnp.array([0, year.length])
+        )
         _, by_day, left = run_year(_tree(model, member[0], change), inputs, calendar, member[1])
         risk = jnp.where(jnp.arange(DAYS) < year.length, by_day["failure_risk"], 0.0)
         yearly = {name: x[0] for name, x in days.yearly(by_day, calendar).items()}
         return left, yearly | {DEATH: days.death(risk)}
 
-    return _over_members(one, (values, legacy), cells, year, change, row)
+    return _over_members(one, (values, legacy), year, change)
 
 
 @program

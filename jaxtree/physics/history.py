@@ -4,7 +4,6 @@ import math
 
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jaxtyping import Array, Float
 
 from jaxtree.physics.weather import Weather
@@ -13,6 +12,7 @@ Hourly = Float[Array, " hours"]
 Daily = Float[Array, " days"]
 
 FEWEST_DAYS = 14
+_BLOCK = 24
 
 
 class History:
@@ -36,13 +36,19 @@ class History:
 
 def recent(values: Float[Array, " steps"], span: float, first: int = 7) -> Float[Array, " steps"]:
     """A running mean that forgets e-fold in `span` steps. It starts at that of the `first` few."""
-    count, kept = len(values), math.exp(-1 / span)
-    # Each turn doubles how far back the sums reach, so there is no loop over the steps.
-    lags = 2 ** np.arange(math.ceil(math.log2(min(count, 32 * span) + 1)))
+    start, kept = values[:first].mean(), math.exp(-1 / span)
+    return start + _fading_sums((1 - kept) * (values - start), kept)
 
-    def doubled(sums: Array, turn: tuple[Array, Array]) -> tuple[Array, None]:
-        earlier = lax.dynamic_slice_in_dim(jnp.pad(sums, (count, 0)), turn[0], count)
-        return sums + turn[1].astype(sums.dtype) * earlier, None
 
-    start = values[:first].mean()
-    return start + lax.scan(doubled, (1 - kept) * (values - start), (count - lags, kept**lags))[0]
+def _fading_sums(values: Array, kept: float) -> Array:
+    """Within blocks by a product of matrices, and then between them, so there is no loop."""
+    blocks, lags = (
+        jnp.pad(values, (0, -len(values) % _BLOCK)).reshape(-1, _BLOCK),
+        np.arange(_BLOCK),
+    )
+    weights = np.triu(kept ** np.abs(lags - lags[:, None])).astype(values.dtype)
+    sums = jnp.matmul(blocks, weights, precision="highest")
+    if len(sums) > 1:
+        earlier = jnp.pad(_fading_sums(sums[:-1, -1], kept**_BLOCK), (1, 0))
+        sums += earlier[:, None] * (kept * weights[0])
+    return sums.ravel()[: len(values)]

@@ -1,11 +1,11 @@
-"""`write_report`: a fit or a forecast as one HTML file that needs no network and no scripts."""
+"""`write_report`: a fit, a forecast or a map as one HTML file that needs no network or scripts."""
 
 import base64
 import io
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jinja2
 import numpy as np
@@ -28,6 +28,9 @@ from jaxtree.report.stand import plot_stand
 from jaxtree.sites.forecast import Forecast
 from jaxtree.sites.season_fit import SeasonFit
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 _LARGEST_WEBP = 16383  # pixels a side
 _MOST_DROUGHTS = 4  # trees whose days are drawn; the table has them all
 
@@ -45,12 +48,12 @@ class Picture(NamedTuple):
 
 
 def write_report(
-    fitted: SeasonFit | Forecast, path: PathLike, *, command: str | None = None
+    fitted: "SeasonFit | Forecast | xr.Dataset", path: PathLike, *, command: str | None = None
 ) -> None:
     """Write the scores, plots, parameters and assumptions of a fit or a forecast as one HTML file.
 
     Args:
-        fitted: from `fit_season` or `predict_season`.
+        fitted: from `fit_season`, `predict_season` or `predict_map`.
         path: the file to write.
         command: the shell line that made it. Without it, a fit's report gives a Python call.
 
@@ -60,7 +63,41 @@ def write_report(
     Example:
         >>> jt.write_report(fitted, "report.html")
     """
-    write_page(fitted, path, command)
+    if Path(path).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"The report is a web page, which {path} is not. End its name in .html.")
+    if hasattr(fitted, "data_vars"):
+        _write("map", path, command=command, **_of_map(fitted))
+    else:
+        write_page(fitted, path, command)  # type: ignore[arg-type]
+
+
+def _write(template: str, path: PathLike, **content: Any) -> None:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("jaxtree.report", "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    page = templates.get_template(f"{template}.html").render(version=jaxtree.__version__, **content)
+    # A file name that is not valid Unicode must not cost the report.
+    write_text(page.encode("utf-8", "replace").decode(), path)
+
+
+def _of_map(found: Any) -> dict[str, Any]:
+    from jaxtree.report import maps  # which a fit need not wait for
+
+    maps.require_map(found)
+    said, years = found.attrs["comment"].splitlines(), found["year"].values
+    warned = (line.strip() for line in said if line.strip().startswith("Warning: "))
+    return {
+        "title": f"{found.attrs['species']}, {years[0]}" + f" to {years[-1]}" * (len(years) > 1),
+        "answer": maps.answer(found),
+        "scenario": found.attrs["scenario"],
+        "cautions": [line.removeprefix("Warning: ") for line in warned],
+        "pictures": {n: _picture(pixels_of(x), []) for n, x in maps.sections(found).items()},
+        "reading": findings.outline(said),
+    }
 
 
 def write_page(
@@ -74,15 +111,6 @@ def write_page(
         return _picture(pixels_of(plot(fitted, *which)) if pixels is None else pixels, trees)
 
     ids = list(fitted.models) if isinstance(fitted, Forecast) else selection.chosen(fitted, None)
-    if Path(path).suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"The report is a web page, which {path} is not. End its name in .html.")
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("jaxtree.report", "templates"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
     name, own = (
         ("forecast", _of_forecast(fitted))
         if isinstance(fitted, Forecast)
@@ -92,7 +120,9 @@ def write_page(
     ids = [*fitted.daily["tree"].unique()] if stand else ids
     dried = ids[: _MOST_DROUGHTS * (1 + stand)] if len(fitted.daily) else []
     own["headlines"] = findings.water_balance(fitted.stand_yearly) + own["headlines"]
-    page = templates.get_template(f"{name}.html").render(
+    _write(
+        name,
+        path,
         fitted=fitted,
         title=_title(season),
         trees="a stand of " * stand + wording.counted(len(ids), "cohort" if stand else "tree"),
@@ -106,11 +136,8 @@ def write_page(
         **_answers(fitted),
         methods=methods.paragraph(fitted),
         command=command,
-        version=jaxtree.__version__,
         **own,
     )
-    # A file name that is not valid Unicode must not cost the report.
-    write_text(page.encode("utf-8", "replace").decode(), path)
 
 
 def _answers(fitted: SeasonFit | Forecast) -> dict[str, Any]:

@@ -46,14 +46,19 @@ def loaded(lessons: AnyLessons) -> Lessons:
         return _NONE if lessons is False else shipped()
     name = "The lessons" if isinstance(lessons, Mapping) else as_path(lessons)
     try:
-        found = lessons if isinstance(lessons, Mapping) else json.loads(as_path(lessons).read_bytes())
+        found = (
+            lessons if isinstance(lessons, Mapping) else json.loads(as_path(lessons).read_bytes())
+        )
         if "types" in found:
             found = _by_type(found)
         elif found["format"] == LESSONS.marker:
             found = LESSONS.upgrade(found, found["version"], name)
         found = _NONE | dict(found)
         arrays = jax.tree.leaves(lessons_for(species(None), found))
-        if not all(np.isfinite(x).all() for x in arrays) or found["means"].keys() - found["spreads"]:
+        if (
+            not all(np.isfinite(x).all() for x in arrays)
+            or found["means"].keys() - found["spreads"]
+        ):
             raise ValueError
     except OSError as error:
         raise InputError(f"Cannot read {name}: {error.strerror}. Check --lessons.") from None
@@ -74,7 +79,12 @@ def _by_type(lessons: Lessons) -> Lessons:
     units = {"conifer": 0.5, "leaves_per_sapwood": 0.7}
     level = {name: x * units.get(name, 1.0) for name, x in lessons["level"].items()}
     spreads = {name: x[1] for name, x in conifers.items()}
-    return {"means": means, "spreads": spreads, "level": level, "level_spread": lessons["level_spread"]}
+    return {
+        "means": means,
+        "spreads": spreads,
+        "level": level,
+        "level_spread": lessons["level_spread"],
+    }
 
 
 def lessons_for(kind: Species, lessons: Lessons) -> dict[str, Any]:

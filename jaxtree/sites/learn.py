@@ -85,9 +85,14 @@ def learn(
         training = Training(in_precision(stack_sites(trees)), weights, steps, seed)
         found = _lessons(training, _trained(training, correction, steps, checkpoint, progress))
         lessons = lessons_for(species(None), loaded(found))
-        taught = [dataclasses.replace(x, lessons=lessons | {"conifer": x.lessons["conifer"]}) for x in trees]
+        taught = [
+            dataclasses.replace(x, lessons=lessons | {"conifer": x.lessons["conifer"]})
+            for x in trees
+        ]
         level, spread = flow_level(in_precision(stack_sites(taught)), weights)
-    credits = {n: sorted({x.site.credit for x in own if x.site.credit}) for n, own in seasons.items()}
+    credits = {
+        n: sorted({x.site.credit for x in own if x.site.credit}) for n, own in seasons.items()
+    }
     return found | {
         "level": _by_name(FEATURES, level),
         "level_spread": round(spread, 3),
@@ -134,7 +139,9 @@ def _lessons(training: Training, learner: Learner) -> dict[str, Any]:
     return {
         "format": LESSONS.marker,
         "version": LESSONS.version,
-        "means": {n: _by_name(FEATURES, x) for n, x in zip(names, slopes * units[:, None], strict=True)},
+        "means": {
+            n: _by_name(FEATURES, x) for n, x in zip(names, slopes * units[:, None], strict=True)
+        },
         "spreads": _by_name(names, np.exp(spreads) * units),
         "factors": [_by_name(names, x) for x in loadings.T],
         "correction": network and {n: _rounded(x) for n, x in vars(network).items()},

@@ -117,7 +117,9 @@ class SiteData:
 
     def training(self, driver: str) -> np.ndarray:
         weather = (self.baseline or self.season).weather
-        return weather[DRIVERS[driver].column].to_numpy()[: round(len(weather) * (1 - self.holdout))]
+        return weather[DRIVERS[driver].column].to_numpy()[
+            : round(len(weather) * (1 - self.holdout))
+        ]
 
     @functools.cached_property
     def adapted(self) -> dict[str, float]:
@@ -127,7 +129,9 @@ class SiteData:
         step, watered = self.season.step / HOUR, self.season.site.irrigated
         rates = {name: weather[name] / step for name in names[3:] if name in weather}
         days = daily_climate(weather | rates, step)
-        fed = {"rain", "air_temperature"} <= weather.keys() and (not watered or "irrigation" in rates)
+        fed = {"rain", "air_temperature"} <= weather.keys() and (
+            not watered or "irrigation" in rates
+        )
         return climate_of(days, fed)
 
     @functools.cached_property

@@ -85,7 +85,9 @@ Value = _Whole | np.ndarray
 
 
 def unrolled_vmap(
-    function: Callable[[list[Array]], Sequence[Array]], in_axes: Sequence[int | None], name: Hashable
+    function: Callable[[list[Array]], Sequence[Array]],
+    in_axes: Sequence[int | None],
+    name: Hashable,
 ) -> Callable[[list[Array]], list[Array]]:
     """As `jax.vmap(function, (in_axes,), axis_name=name)`, for batches on the first axis."""
 
@@ -96,7 +98,10 @@ def unrolled_vmap(
             jax.ShapeDtypeStruct(x.shape[own:], x.dtype)
             for x, own in zip(arrays, differ, strict=True)
         ]
-        traced, lanes = jax.make_jaxpr(function, axis_env=[(name, size)])(shapes), _Lanes(size, name)
+        traced, lanes = (
+            jax.make_jaxpr(function, axis_env=[(name, size)])(shapes),
+            _Lanes(size, name),
+        )
         given = [
             _apart(jnp.moveaxis(x, 0, -1) if own else x, own)
             for x, own in zip(arrays, differ, strict=True)
@@ -289,7 +294,9 @@ class _Lanes:
         order, end, rows = -1 if about["reverse"] else 1, num_consts + num_carry, []
         carry = values[num_consts:end]
         for i in range(about["length"])[::order]:
-            found = self.call(jaxpr, [*values[:num_consts], *carry, *(x[i, ...] for x in values[end:])])
+            found = self.call(
+                jaxpr, [*values[:num_consts], *carry, *(x[i, ...] for x in values[end:])]
+            )
             carry = found[:num_carry]
             rows.append(found[num_carry:])
         return [*carry, *(np.stack(x[::order]) for x in zip(*rows, strict=True))]

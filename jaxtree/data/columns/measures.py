@@ -168,7 +168,9 @@ def _in_clean_units(
     converted = {}
     for meaning, series in columns.items():
         unit = meaning.unit or guess or quantity.unit
-        converted[replace(meaning, unit=unit)] = in_clean_unit(meaning, unit, series, stamp, assumed)
+        converted[replace(meaning, unit=unit)] = in_clean_unit(
+            meaning, unit, series, stamp, assumed
+        )
     low, high = quantity.limits
     values = np.concatenate([series.dropna() for series in converted.values()])
     values = values[values != 0]  # night and dry weather look right in any unit

@@ -90,7 +90,10 @@ def from_dataset(dataset: "xr.Dataset", name: str, place: Site) -> Sheet:
         for label, part in parts.items():
             columns[label] = part.values
             units.append(str(variable.attrs.get("units", "")))
-            attributes[label] = {"height": height_of(variable), "ensemble": members} | variable.attrs
+            attributes[label] = {
+                "height": height_of(variable),
+                "ensemble": members,
+            } | variable.attrs
     sheet = from_frame(pd.DataFrame(columns), name)
     sheet.units, sheet.attributes = units, attributes
     sheet.site, sheet.trees = _facts(dataset)
