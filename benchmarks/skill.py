@@ -14,15 +14,14 @@ and trees, which were chosen by coverage and mean flow alone; `--cases` takes an
     ungauged  predicts the season's window with no sap flow
     whole   fits every site's whole record with no options, and scores nothing hidden
 
-The hidden readings are removed before the fit. With `--folds`, whatever the scripts of `tools/`
-learnt across sites is taken from the fold that left out the site's location. A site's score is the
+The hidden readings are removed before the fit. With `--folds`, the lessons are those that
+`tools/learn_lessons.py` learnt without the site's location. A site's score is the
 median over its trees of the hourly R² (Nash–Sutcliffe), or for `ungauged` of the Kling–Gupta
 efficiency. In the summary, a failure or a score below zero counts as zero.
 """
 
 import argparse
 import dataclasses
-import json
 import time
 import warnings
 from pathlib import Path
@@ -62,11 +61,9 @@ def fold(folds: Path | None, site: str) -> dict[str, Any]:
     """The `lessons` and `traits` that were learnt without this site's location."""
     if folds is None:
         return {"lessons": None, "traits": None}
-    every = {path: json.loads(path.read_text()) for path in folds.glob("*.json")}
-    path = next(
-        path for path, lessons in every.items() if site.startswith(tuple(lessons["without"]))
-    )
-    return {"lessons": every[path], "traits": path.with_suffix(".csv")}
+    # The table's storage times come from fits at all the sites, so none of them is used.
+    traits = {"storage_time": 0.64, "storage_time_spread": 0.8}
+    return {"lessons": folds / f"{'_'.join(site.split('_')[:2])}.json", "traits": traits}
 
 
 def window(path: Path, case: Any) -> jt.Season:
@@ -196,9 +193,9 @@ def main() -> None:
                 case = cases[site]
                 rows[site] = ungauged(window(paths[site], case), case, **fold(given.folds, site))
             else:
-                case, traits = cases[site], fold(given.folds, site)["traits"]
+                case = cases[site]
                 options = {name: getattr(given, name) for name in ("hybrid", "pool", "stomata")}
-                options["traits"] = traits
+                options |= fold(given.folds, site)
                 rows[site] = scored(window(paths[site], case), case, given.boosting, **options)
         except jt.JaxtreeError as error:
             rows[site] = {}

@@ -36,11 +36,12 @@ from jaxtree.physics.root_zone import Rhizosphere, SoilProbe
 from jaxtree.physics.seasons import Acclimation, Deciduous, DrySeason, Seasons
 
 GROUNDWATER = "bucket.groundwater"
-#: What the means of a prior, and the level of the flow, are learnt from.
+#: What the means of a prior are learnt from, and what the level of the flow is.
 FEATURES = (
     *("constant", "conifer", "deciduous", "leaves_per_sapwood", "sapwood_area", "height"),
     *("turgor_loss", "vpd", "temperature"),
 )
+LEVELS = ("constant", "conifer", "leaves_per_sapwood", "dissipation")
 
 
 class _Trait(NamedTuple):
@@ -82,7 +83,7 @@ def empirical_prior(inputs: SiteInputs) -> Prior:
     inputs, xp = _on_host(inputs)
     if inputs.cohorts:
         return Prior(*joined(inputs, *zip(*map(empirical_prior, inputs.lone_trees()), strict=True)))
-    level = xp.exp(inputs.lessons["level"] @ features(inputs))
+    level = xp.exp(inputs.lessons["level"] @ level_features(inputs))
     leafiness = xp.where(inputs.sizes["leaf_area"] > 0, 1.0, level)
     (model, spreads), values = trait_prior(inputs, leafiness), {"probe.gain": level / leafiness}
     if GROUNDWATER in spreads:  # which only a fit or the user may give it
@@ -102,6 +103,12 @@ def features(inputs: SiteInputs) -> Float[Any, " features"]:
         *(xp.log(climate["lit_vpd"] + 0.01) / 0.5, (climate["lit_temperature"] - 19) / 6),
     ]
     return xp.clip(xp.stack([*map(xp.asarray, found)]), -2, 2)
+
+
+def level_features(inputs: SiteInputs) -> Float[Any, " levels"]:
+    """Its `LEVELS`. Thermal dissipation reads less than other probes do (Flo et al. 2019)."""
+    own = features(inputs)[np.array([FEATURES.index(name) for name in LEVELS[:-1]])]
+    return array_module(own).append(own, on_host(inputs.lessons["dissipation"]))
 
 
 def trait_prior(inputs: SiteInputs, leafiness: Any = 1.0) -> Prior:

@@ -100,7 +100,7 @@ POOLED, POOLED_SOIL = 0.5, 0.8
 SHIFT_SPREAD, SLOPE_SPREAD = 0.5, 0.15  # the priors of a typical tree's shift, and of each slope
 WEIGHT_SPREAD = 0.3  # that of each weight of the correction
 DECLARED_WEIGHT = 10.0  # locations that weigh as much as the declared spreads do
-LEVEL_RIDGE, LEVEL_SPREAD = 4.0, 0.9  # locations that say a feature tells nothing of the level; sd
+LEVEL_RIDGE, LEVEL_SPREAD = 1.0, 0.9  # locations that say a feature tells nothing of the level; sd
 
 # Sensors
 HUBER = 2.0  # standard deviations beyond which an error counts linearly
@@ -118,6 +118,8 @@ FILLED_HOURS = 24.0  # for which the errors of filled steps act as one
 RESIDUALS = {"weather": (1.0, 60), "hours": (0.45, 0.1), "time of day": (0.35, 10)}
 RESIDUALS |= {"gain": (0.6, 8), "quick gain": (0.4, 1), "zero": (0.3, 5)}
 RESIDUAL_FLOOR, RESIDUAL_NOISE = 0.45, 0.35  # their size without flow, and the part that is white
+#: Beyond so many days from any reading, only this share of that process is trusted. Skill
+FAR_DAYS, LASTING_RESIDUALS = 5.0, 0.6
 #: Relative errors of a tree's total where none is stated, and that of Granier's own calibration in
 #: wood that it was not made for. Round figures after Peters et al. (2018) and Flo et al. (2019)
 PROBE_ERRORS, UNCALIBRATED = {"baseline": 0.05, "calibration": 0.2, "sapwood": 0.15}, 0.4

@@ -37,10 +37,10 @@ class Record(NamedTuple):
     alone: Filled
 
 
-def _features(
-    weather: pd.DataFrame, simulated: Series, step: float, flows: np.ndarray
+def features_of(
+    weather: pd.DataFrame, step: float, *others: tuple[Series, float]
 ) -> Float[np.ndarray, "steps features"]:
-    """What makes two steps alike, each over the distance at which they cease to be."""
+    """What makes two steps alike, each over the standard deviations at which they cease to be."""
 
     def driver(name: str) -> pd.Series:
         return weather.get(DRIVERS[name].column, pd.Series(0.0, weather.index))
@@ -50,8 +50,6 @@ def _features(
 
     light, dryness = (np.sqrt(driver(name).clip(lower=0)) for name in ("shortwave", "vpd"))
     lengths = [
-        (simulated, 2.5),
-        (np.gradient(simulated), 5),
         *((light, 3), (recent(light, 3), 5)),
         *((light.shift(1).bfill(), 5), (light.shift(-1).ffill(), 6)),
         *((dryness, 3), (recent(dryness, 4), 5), (recent(dryness, 30), 6)),
@@ -59,10 +57,10 @@ def _features(
         (np.log(driver("wind").clip(lower=0.3)), 12),
         (np.log1p(5 * recent(driver("rain").clip(lower=0) / step, 8)), 8),
         (driver("soil_water"), 6),
-        *((x, 4 * np.sqrt(flows.shape[1])) for x in flows.T),
+        *others,
     ]
     columns = [(x - np.mean(x)) / (length * (np.std(x) + 1e-9)) for x, length in lengths]
-    turn = 2 * np.pi * step * np.arange(len(simulated)) / 24
+    turn = 2 * np.pi * step * np.arange(len(weather)) / 24
     return np.column_stack([*columns, np.sin(turn) / 2, np.cos(turn) / 2]).astype(np.float32)
 
 
@@ -84,7 +82,8 @@ def fill(
     relative = (flow / np.abs(flow[used]).mean()).astype(np.float32)
     level, residuals = RESIDUAL_FLOOR + (1 - RESIDUAL_FLOOR) * np.abs(relative), readings - flow
     size = np.sqrt(np.mean((residuals / level)[used] ** 2))
-    features, days = _features(weather, flow, step, flows), np.arange(len(flow)) * step / 24
+    own = (flow, 2.5), (np.gradient(flow), 5), *((x, 4 * flows.shape[1] ** 0.5) for x in flows.T)
+    features, days = features_of(weather, step, *own), np.arange(len(flow)) * step / 24
 
     def fading(part: str) -> np.ndarray:
         amplitude, span = RESIDUALS[part]

@@ -19,7 +19,15 @@ from jaxtyping import Array, Float, Scalar
 from jaxtree.declare import parameters
 from jaxtree.ensemble.devices import lanes_for, map_members
 from jaxtree.forest import defaults
-from jaxtree.forest.build import FEATURES, features, moved, site_model, trait_prior
+from jaxtree.forest.build import (
+    FEATURES,
+    LEVELS,
+    features,
+    level_features,
+    moved,
+    site_model,
+    trait_prior,
+)
 from jaxtree.forest.inputs import SiteInputs
 from jaxtree.forest.run import run_site
 from jaxtree.inference.log_posterior import site_log_likelihood
@@ -153,16 +161,16 @@ def _misfits(members: Any, correction: Correction | None, names: tuple[str, ...]
 
 
 def flow_level(batch: SiteInputs, weights: np.ndarray) -> tuple[np.ndarray, float]:
-    """Huber's ridge regression of the readings' level on `features`, and the spread about it.
+    """Huber's ridge regression of the readings' level on `LEVELS`, and the spread about it.
 
     The level is the logarithm of the readings over the unfitted flow, in mean and swing alike.
     """
     levels = map_members(_levels, batch, lanes=lanes_for(len(weights), _LANES))
-    known, ridge = np.isfinite(levels), np.diag(np.arange(len(FEATURES)) > 0) * defaults.LEVEL_RIDGE
+    known, ridge = np.isfinite(levels), np.diag(np.arange(len(LEVELS)) > 0) * defaults.LEVEL_RIDGE
     if not known.any():
-        return np.zeros(len(FEATURES)), defaults.LEVEL_SPREAD
+        return np.zeros(len(LEVELS)), defaults.LEVEL_SPREAD
     design, levels, each = (
-        np.asarray(jax.vmap(features)(batch))[known],
+        np.asarray(jax.vmap(level_features)(batch))[known],
         levels[known],
         weights[known],
     )

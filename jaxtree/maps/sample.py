@@ -11,15 +11,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from jaxtree.data.columns.checks import possible
 from jaxtree.data.options import Settings
 from jaxtree.data.parse.datasets import time_axes
 from jaxtree.data.prepare.season import join
+from jaxtree.data.quantities import BY_COLUMN
 from jaxtree.data.read import read_each
-from jaxtree.data.record import UNNAMED_TREE, Season, Site, TreeSize, overlay
+from jaxtree.data.record import UNNAMED_TREE, Record, Season, Site, TreeSize, overlay
 from jaxtree.data.wording import listing
 from jaxtree.errors import InputError, unknown
 from jaxtree.maps.grid import SUFFIXES, VERSIONS, Grid, Tile, by_cell, one_grid, opened
-from jaxtree.maps.weather import LONGEST_GAP, ROW, Reader, reader_of
+from jaxtree.maps.weather import ROW, Reader, reader_of
 
 #: The options that may have a value for each cell.
 GRIDDED = ("species", "leaf_area_index", "soil_texture", "soil_depth", "elevation")
@@ -92,13 +94,13 @@ class Region:
                 if isinstance(next(self.places(tile, Site())), str):
                     own = {name: own[name] for name in ("latitude", "longitude")}
                 records = read_each([x for x, _ in cells], **{**self.options, **own})
-                season = join(records, **window, max_gap=f"{LONGEST_GAP}D")
+                season = join(records, **window)
                 marks = Settings(self.options).general.missing
                 found = season, reader_of(cells, records, season, marks)
             except InputError as error:
                 errors.append(error)
                 continue
-            if not any(x[name].isnull().mean() > 1e-3 for x, files in cells for name in files):
+            if all(map(_is_whole, records)):
                 return found
             last = max(last or found, found, key=lambda x: len(x[1].dates))
         if last is None:
@@ -154,6 +156,11 @@ class Region:
                 files[variable] = name
             cell.encoding["name"] = listing(dict.fromkeys(Path(x).name for x in files.values()), 3)
         return groups
+
+
+def _is_whole(record: Record) -> bool:
+    columns = (possible(record.table[x], BY_COLUMN[x]) for x in record.origins if x in record.table)
+    return all(x.isna().mean() < 1e-3 for x in columns)
 
 
 def _series(dataset: xr.Dataset) -> list[Any]:

@@ -101,7 +101,7 @@ def by_the_hour(cells: Cells, numbers: Array) -> tuple[Hours, Any]:
     """The `weather` and the `moments` of a `Year` whose days have those numbers."""
 
     def one(cell: Cells) -> tuple[Hours, Any]:
-        midnights = 24.0 * np.arange(DAYS + 1) - cell.ahead
+        midnights = 24.0 * np.arange(len(numbers) + 1) - cell.ahead
         calendar = days.Calendar.of(1.0, midnights, numbers, cell.latitude, None)
         return _hours(cell, numbers), (calendar.predawns, calendar.middays)
 

@@ -5,7 +5,7 @@
 
 import functools
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib import resources
 from typing import Any
 
@@ -15,7 +15,7 @@ import numpy as np
 from jaxtree.declare import find
 from jaxtree.errors import InputError
 from jaxtree.forest import defaults
-from jaxtree.forest.build import FEATURES, GROUNDWATER, empirical_prior
+from jaxtree.forest.build import FEATURES, GROUNDWATER, LEVELS, empirical_prior
 from jaxtree.forest.inputs import SiteInputs
 from jaxtree.forest.stand import ties
 from jaxtree.inference.posterior import SIZE, Posterior
@@ -87,11 +87,11 @@ def _by_type(lessons: Lessons) -> Lessons:
     }
 
 
-def lessons_for(kind: Species, lessons: Lessons) -> dict[str, Any]:
-    """As `SiteInputs` holds them."""
+def lessons_for(kind: Species, lessons: Lessons, probe: str | None = None) -> dict[str, Any]:
+    """As `SiteInputs` holds them. `probe` is SAPFLUXNET's code for the method, if it is known."""
 
-    def slopes(named: Mapping[str, float]) -> np.ndarray:
-        return np.array([named.get(name, 0.0) for name in FEATURES], float)
+    def slopes(named: Mapping[str, float], names: Sequence[str] = FEATURES) -> np.ndarray:
+        return np.array([named.get(name, 0.0) for name in names], float)
 
     network = lessons["correction"]
     return {
@@ -99,7 +99,8 @@ def lessons_for(kind: Species, lessons: Lessons) -> dict[str, Any]:
         **{name: lessons[name] for name in ("spreads", "factors", "level_spread")},
         "correction": network and Correction(**network),
         "conifer": _CONIFER.get(kind.type, 0.0),
-        "level": slopes(lessons["level"]),
+        "dissipation": 0.0 if not probe else 1.0 if probe in ("HD", "CHD") else -1.0,
+        "level": slopes(lessons["level"], LEVELS),
     }
 
 

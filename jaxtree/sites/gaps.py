@@ -8,6 +8,7 @@ import pandas as pd
 
 from jaxtree.data.prepare.drivers import HOUR
 from jaxtree.ensemble.devices import cores
+from jaxtree.inference.averaging import averaged
 from jaxtree.inference.drift import Drift
 from jaxtree.inference.filling import Record, fill, fill_beside
 from jaxtree.inference.uncertainty import NINETY_FIVE
@@ -24,18 +25,26 @@ def with_gaps_filled(
     data: SiteData,
     drifts: Mapping[str, Drift],
     errors: Mapping[str, ProbeErrors],
+    rival: pd.DataFrame | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """`series` with `filled_kg_h` and its band, and the table of water use."""
+    """`series` with `filled_kg_h` and its band, and the table of water use.
+
+    With the series of a `rival` fit, it starts from the mean of the two.
+    """
+    flow = (series["simulated_kg_h"] + (series if rival is None else rival)["simulated_kg_h"]) / 2
     weather, step = data.season.weather, data.season.step / HOUR
     tables = {tree: series[series["tree"] == tree] for tree in drifts}
     pairs = {
-        tree: (x["observed_kg_h"].where(trusted(x)).to_numpy(), x["simulated_kg_h"].to_numpy())
+        tree: (x["observed_kg_h"].where(trusted(x)).to_numpy(), flow[x.index].to_numpy())
         for tree, x in tables.items()
     }
     pairs |= _unfitted(data, pairs)
 
     def alone(tree: str) -> Record:
-        return Record(*pairs[tree], fill(*pairs[tree], weather, step))
+        given = *pairs[tree], weather, step
+        return Record(
+            *given[:2], averaged(fill(*given), *given) if tree in drifts else fill(*given)
+        )
 
     def beside(tree: str) -> tuple[pd.DataFrame, pd.DataFrame]:
         rows, others = tables[tree], [x for name, x in records.items() if name != tree]

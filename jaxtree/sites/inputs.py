@@ -132,7 +132,7 @@ def _described(
         "traits": {name: value for name, (value, _) in traits.items()},
         "trait_spreads": {name: spread for name, (_, spread) in traits.items()},
         "sizes": stated_sizes(tree, site) | {"sensor_height": tree.sensor_height or 0.0},
-        "lessons": lessons_for(kind, lessons),
+        "lessons": lessons_for(kind, lessons, (tree.labels or {}).get("sens_meth")),
     }
 
 

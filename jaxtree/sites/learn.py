@@ -16,7 +16,7 @@ from jaxtree.data.record import Season
 from jaxtree.data.wording import listing
 from jaxtree.ensemble.devices import in_precision
 from jaxtree.errors import InputError, require_seed, warn
-from jaxtree.forest.build import FEATURES
+from jaxtree.forest.build import FEATURES, LEVELS
 from jaxtree.forest.inputs import SiteInputs, stack_sites
 from jaxtree.inference.learning import Learner, Training, flow_level
 from jaxtree.io.files import PathLike, as_path, atomic
@@ -84,18 +84,11 @@ def learn(
         weights = np.array([1 / len(own) for own in records.values() for _ in own])
         training = Training(in_precision(stack_sites(trees)), weights, steps, seed)
         found = _lessons(training, _trained(training, correction, steps, checkpoint, progress))
-        lessons = lessons_for(species(None), loaded(found))
-        taught = [
-            dataclasses.replace(x, lessons=lessons | {"conifer": x.lessons["conifer"]})
-            for x in trees
-        ]
-        level, spread = flow_level(in_precision(stack_sites(taught)), weights)
+        found |= _level(trees, weights, found)
     credits = {
         n: sorted({x.site.credit for x in own if x.site.credit}) for n, own in seasons.items()
     }
     return found | {
-        "level": _by_name(FEATURES, level),
-        "level_spread": round(spread, 3),
         "locations": {str(name): credits[name] for name, own in records.items() if own},
     }
 
@@ -126,6 +119,15 @@ def _trained(
                 file.write(what + b"\n")
                 eqx.tree_serialise_leaves(file, (learner, number + 1))
     return learner
+
+
+def _level(trees: Sequence[SiteInputs], weights: np.ndarray, found: Lessons) -> dict[str, Any]:
+    """That of the readings, over the flows of trees that have the other lessons."""
+    lessons = lessons_for(species(None), loaded(found))
+    shared = {name: lessons[name] for name in ("means", "spreads", "correction")}
+    taught = [dataclasses.replace(x, lessons=x.lessons | shared) for x in trees]
+    level, spread = flow_level(in_precision(stack_sites(taught)), weights)
+    return {"level": _by_name(LEVELS, level), "level_spread": round(spread, 3)}
 
 
 def _lessons(training: Training, learner: Learner) -> dict[str, Any]:

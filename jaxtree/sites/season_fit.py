@@ -291,8 +291,9 @@ def _tabulated(
     summary = EnsembleSummary(ensemble, posteriors, bool(season.site.leaf_area_index))
     drifts = {tree: one.drift for tree, one in trees.items() if one.drift is not None}
     errors = {tree: ProbeErrors.of(main_flow(season.sensors, tree), stated) for tree in drifts}
+    rival = None if physical is None else _readings(plan, physical)[0]
     if drifts:
-        series, water_use = with_gaps_filled(series, data, drifts, errors)
+        series, water_use = with_gaps_filled(series, data, drifts, errors, rival)
     else:
         series = summary.series(data.training_steps)
     fitted = _season_fit(
@@ -308,8 +309,8 @@ def _tabulated(
         probe_errors=errors,
         inputs={tree: plan.inputs_as_fitted(tree, one) for tree, one in trees.items()},
     )
-    if physical is not None:
-        fitted.scores["physical_r2"] = tables.sap_flow_scores(_readings(plan, physical)[0])["r2"]
+    if rival is not None:
+        fitted.scores["physical_r2"] = tables.sap_flow_scores(rival)["r2"]
     return fitted
 
 

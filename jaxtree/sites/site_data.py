@@ -215,9 +215,12 @@ class SiteData:
         """The share of its leaves that stays in winter, and the spread of that."""
         if self.habit(tree) != "unknown" or self.leaves:
             return defaults.HABITS[self.habit(tree)]
-        days = self.season.weather.index.day_of_year.to_numpy()[: self.training_steps]
-        lengths = 2 * half_day(days, self.latitude or 0.0)
-        return unknown_habit(is_autumn(self.training("air_temperature"), lengths).mean())
+        warmth, times = (
+            self.training("air_temperature"),
+            (self.baseline or self.season).weather.index,
+        )
+        lengths = 2 * half_day(times.day_of_year.to_numpy()[: len(warmth)], self.latitude or 0.0)
+        return unknown_habit(is_autumn(warmth, lengths).mean())
 
 
 def stated_sizes(tree: TreeSize, site: Site) -> dict[str, float]:
