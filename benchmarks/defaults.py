@@ -4,7 +4,7 @@
 
 Each candidate is scored on the tests `season` and `fresh` of `skill.py`, which have one site a
 location. Each location in turn then gets the candidate that is best on average at all the others.
-FOLDS is what the scripts of `tools/` wrote with `--folds`.
+FOLDS is what `tools/learn_lessons.py` wrote with `--folds`.
 """
 
 import argparse
@@ -18,11 +18,11 @@ import skill
 import jaxtree as jt
 from jaxtree.cli import runtime
 from jaxtree.sites.fit_plan import FitPlan
-from jaxtree.sites.inputs import inputs_of
 from jaxtree.sites.site_data import SiteData
 
 OPTIONS: dict[str, dict[str, Any]] = {
     "the defaults": {},
+    "no lessons": {"lessons": False},
     "flat priors": {"prior_width": 1.5},
     "squared loss": {"loss": "squared"},
     "Medlyn's stomata": {"stomata": "medlyn"},
@@ -34,7 +34,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
 
 def candidates(season: jt.Season, trees: list[str], learnt: dict[str, Any]) -> dict[str, Any]:
     """The options of each candidate for this site."""
-    data = SiteData(season, traits=learnt["traits"])
+    data = SiteData(season, **learnt)
     plan = FitPlan(data, trees, None, (), (), (), {"spin_up": 12.0, "clock_offset": True})
     free, spreads = plan.free, [prior.spreads for prior in plan.priors.values()]
 
@@ -42,12 +42,9 @@ def candidates(season: jt.Season, trees: list[str], learnt: dict[str, Any]) -> d
         own = [{name: factor * x for name, x in each.items() if name in free} for each in spreads]
         return {"prior_spread": [each | {"clock_offset": 1.0} for each in own]}
 
-    moved = jt.site_model(inputs_of(data, trees[0], learnt["lessons"]))
-    crown = [n for n in free if n.startswith(("stomata", "evaporation")) and "closure" not in n]
     return OPTIONS | {
         "narrower priors": scaled(0.6),
         "wider priors": scaled(1.6),
-        "learnt priors": {"values": {name: float(jt.get_parameter(moved, name)) for name in crown}},
     }
 
 
@@ -55,9 +52,7 @@ def site_scores(path: Path, case: Any, folds: Path) -> dict[str, float]:
     season, learnt, found = skill.window(path, case), skill.fold(folds, case.site), {}
     for name, options in candidates(season, case.trees.split(), learnt).items():
         try:
-            found[name] = skill.scored(season, case, False, traits=learnt["traits"], **options)[
-                "r2"
-            ]
+            found[name] = skill.scored(season, case, False, **learnt | options)["r2"]
         except jt.SolveError:
             found[name] = 0.0
     return found

@@ -20,6 +20,7 @@ PIECES: dict[str, Any] = {
     "single_kernel": ("single_kernel", {"_enabled": lambda: False}),
     "fusion": ("single_kernel", {"isolate": lambda jaxpr: jaxpr}),
     "sharing": ("fusion", {"with_stores": lambda jaxpr: jaxpr}),
+    "unrolled": ("staging", {"pays": lambda width, members: False}),
     "staging": "staged staged_linear staged_pair",
     "hoist": "hoist",
     "stencil": "bands",

@@ -20,6 +20,7 @@ from jaxtree.declare import declarations
 PAGES = {
     "Reading files": ("data",),
     "Fitting and predicting a site": ("sites", "traits", "demo"),
+    "Mapping a region": ("maps",),
     "A site as arrays": ("forest",),
     "Simulating": ("solve", "forcing", "papers", "variables"),
     "Models and their parts": ("models",),

@@ -9,6 +9,7 @@ from .declare import parameters as parameters
 from .declare import set_parameters as set_parameters
 from .demo.examples import example_files as example_files
 from .demo.plots import example_plot as example_plot
+from .demo.region import example_region as example_region
 from .errors import InputError as InputError
 from .errors import JaxtreeError as JaxtreeError
 from .errors import JaxtreeWarning as JaxtreeWarning
@@ -38,6 +39,7 @@ from .io.results import to_xarray as to_xarray
 from .io.sweeps import elasticities as elasticities
 from .io.sweeps import sobol_indices as sobol_indices
 from .io.sweeps import sweep as sweep
+from .maps.region import predict_map as predict_map
 from .methods.storage import daily_storage_use as daily_storage_use
 from .models.base import Model as Model
 from .models.base import State as State
@@ -126,8 +128,6 @@ from .report.maps import plot_map as plot_map
 from .report.page import write_report as write_report
 from .report.simulation import plot as plot
 from .report.stand import plot_stand as plot_stand
-from .demo.region import example_region as example_region
-from .maps.region import predict_map as predict_map
 from .sites.contrasts import compare_groups as compare_groups
 from .sites.forecast import Forecast as Forecast
 from .sites.forecast import predict_season as predict_season

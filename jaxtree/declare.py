@@ -258,11 +258,12 @@ def _fields(kind: type) -> list[tuple[str, Declaration | None]] | None:
 
 
 def _walk(module: Any, prefix: str) -> Iterator[Parameter]:
-    for name, declared in _fields(type(module)) or ():
+    kind_of: Any = type
+    for name, declared in _fields(kind_of(module)) or ():
         value = object.__getattribute__(module, name)  # equinox's own is ten times as slow
         if declared:
             yield Parameter(prefix + name, value, declared)
-        elif _fields(type(value)):
+        elif _fields(kind_of(value)):
             yield from _walk(value, f"{prefix}{name}.")
 
 

@@ -1,8 +1,7 @@
-"""SAPFLUXNET's sites as the tools learn from them: the best days of each, and folds by location."""
+"""SAPFLUXNET's sites as the table of species learns from them: the best days of each."""
 
 import dataclasses
 import warnings
-from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from jaxtree.cli import runtime
 from jaxtree.ensemble.devices import cores
 from jaxtree.sites.site_data import main_flow
 
-DAYS, FITTED, RUN, FOLDS = 120, 3, 8, 7
+DAYS, FITTED, RUN = 120, 3, 8
 UNINFORMED = {"storage_time": 0.64, "storage_time_spread": 0.8}  # whatever the table holds by now
 
 
@@ -52,13 +51,9 @@ def best_parts(sites: Path) -> dict[str, jt.Season]:
 
 def fitted_site(season: jt.Season) -> jt.SeasonFit:
     """With no prior that was learnt from these sites."""
-    return jt.fit_season(season, trees=list(season.trees)[:FITTED], traits=UNINFORMED)
-
-
-def folds(sites: Iterable[str]) -> list[list[str]]:
-    """The locations that each fold leaves out."""
-    places = sorted({*map(location, sites)})
-    return [places[fold::FOLDS] for fold in range(FOLDS)]
+    return jt.fit_season(
+        season, trees=list(season.trees)[:FITTED], traits=UNINFORMED, lessons=False
+    )
 
 
 def of_each(function: Any, seasons: dict[str, jt.Season], *more: Any) -> pd.DataFrame:

@@ -1,12 +1,10 @@
 """Build jaxtree's table of species from published traits and SAPFLUXNET's metadata.
 
-    python tools/species_table.py TRAITS SITES jaxtree/traits/species.csv [--folds DIR]
+    python tools/species_table.py TRAITS SITES jaxtree/traits/species.csv
 
 TRAITS is a folder with `xylem.csv`, `minimum_conductance.csv`, `sap_flow_species.csv` and
 `european_species.csv`, and SITES one with a zip for each SAPFLUXNET site. docs/species.md gives
 their sources. None has capacitance, so the storage time comes from fits to the sites.
-`--folds` also writes the times that leave out a seventh of the locations in turn, for
-`benchmarks/skill.py`.
 
 The logarithm of each trait is its plant type's mean, plus effects of genus and species, plus the
 scatter between studies. The three variances are those of greatest likelihood. A row holds the
@@ -23,7 +21,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import scipy.optimize
-from site_fits import UNINFORMED, best_parts, fitted_site, folds, of_each
+from site_fits import best_parts, fitted_site, of_each
 
 import jaxtree as jt
 from jaxtree.forest.defaults import STORAGE_HEIGHT
@@ -127,18 +125,6 @@ def by_location(fitted: pd.DataFrame) -> pd.Series:
     return named.groupby(["location", "taxon"])["hours"].median().droplevel(0)
 
 
-def fold_table(fitted: pd.DataFrame, without: list[str]) -> pd.DataFrame:
-    """A user's table of the storage times that the other locations give for these ones' species."""
-    left_out = fitted["location"].isin(without)
-    found = pooled(by_location(fitted[~left_out]))
-    rows = {
-        taxon: found.loc[next(x for x in (taxon, taxon.split()[0], kind) if x in found.index)]
-        for taxon in fitted["taxon"][left_out].unique()
-        for kind in [jt.species(taxon).type]
-    }
-    return pd.DataFrame(rows).T.set_axis([*UNINFORMED], axis=1).rename_axis("species")
-
-
 def pooled(values: pd.Series) -> pd.DataFrame:
     """The value and spread for each plant type, and for each genus and species with a record."""
     values = values[values > 0].rename(binomial)
@@ -201,7 +187,7 @@ def habits(sites: Path) -> pd.Series:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    for name in ("traits", "sites", "out", "--folds"):
+    for name in ("traits", "sites", "out"):
         parser.add_argument(name, type=Path)
     given = parser.parse_args()
     seasons = best_parts(given.sites)
@@ -216,9 +202,6 @@ def main() -> None:
     table.insert(0, "type", np.where(genus.isin(CONIFERS.split()), "conifer", "broadleaf"))
     table.loc[["conifer", "broadleaf", "tree"], "type"] = ["conifer", "broadleaf", "tree"]
     table.to_csv(given.out, float_format="%.3g")
-    for fold, without in enumerate(folds(seasons)) if given.folds else ():
-        given.folds.mkdir(parents=True, exist_ok=True)
-        fold_table(fitted, without).to_csv(given.folds / f"{fold}.csv")
 
 
 if __name__ == "__main__":

@@ -126,7 +126,7 @@ def add_tree_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--lessons",
         metavar="FILE|none",
-        help="what `jaxtree learn` wrote, or none, in place of the package's learnt priors and laws",
+        help="what `jaxtree learn` wrote, or none, in place of the package's own",
     )
 
 

@@ -1,7 +1,6 @@
 """A block of cells through all its years: the work of one task."""
 
 import enum
-import functools
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -86,7 +85,7 @@ class Tree(NamedTuple):
 
 
 class Block(NamedTuple):
-    """A tile's datasets, still unread, its cells' longitudes, and their trees where they have one."""
+    """A tile's datasets, still unread, and each cell's longitude and tree."""
 
     datasets: Mapping[str, xr.Dataset]
     east: xr.DataArray
@@ -118,38 +117,31 @@ class _Work:
         climates, filled = self._climates()
         if not (good := np.flatnonzero(self.status == Status.OK)).size:
             return {"status": self.status.astype(np.int8)}
-        inputs = {cell: in_precision(self._inputs(cell, climates[cell])) for cell in good}
-        self.model, plan = in_precision(site_model(inputs[good[0]])), self.plan
+        inputs = {cell: self._inputs(cell, climates[cell]) for cell in good.tolist()}
+        self.model, changes = in_precision(site_model(inputs[good[0]])), self._changes()
         values, factors = self._members(inputs)
-        changes = [_NO_CHANGE | {**plan.scenario} if plan.scenario else {}]
-        if plan.scenario:
-            unchanged = {"co2": PLACEHOLDERS["co2"]} if self._adds_co2 else {}
-            changes.append(_NO_CHANGE | unchanged)
-        runs = self._runs(good, values, changes)
-        rows = [
-            self._row(
-                cell, [{n: factors[i].get(n, 1) * x[i] for n, x in run.items()} for run in runs]
-            )
-            | {name: x[cell] for name, x in filled.items()}
-            | {"leaf_area_index": _leaf_area_index(inputs[cell])}
-            for i, cell in enumerate(good)
-        ]
-        found = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-        if plan.derivatives:
+        runs, rows = self._runs(good, values, changes), []
+        for i, (cell, own) in enumerate(inputs.items()):
+            scaled = [{n: factors[i].get(n, 1) * x[i] for n, x in run.items()} for run in runs]
+            rows.append(self._row(cell, scaled) | {"leaf_area_index": _leaf_area_index(own)})
+        found = _stacked(rows) | {name: x[good] for name, x in filled.items()}
+        if self.plan.derivatives:
             found |= self._slopes(good, {n: x[:, :1] for n, x in values.items()}, changes[0])
-        whole = {
-            n: np.full((len(self.status), *x.shape[1:]), np.nan, "f4") for n, x in found.items()
-        }
-        kept = self.status[good] != Status.RUN_FAILED
-        for name, x in found.items():
-            whole[name][good[kept]] = x[kept]
-        return {"status": self.status.astype(np.int8)} | whole
-
-    @property
-    def _adds_co2(self) -> bool:
-        return "co2" in self.plan.scenario and all(
-            x.column != _CO2 for x in self.plan.reader.pieces
+        whole, kept = (
+            {"status": self.status.astype(np.int8)},
+            self.status[good] != Status.RUN_FAILED,
         )
+        for name in [*rows[0], *found]:
+            whole[name] = np.full((len(self.status), *found[name].shape[1:]), np.nan, "f4")
+            whole[name][good[kept]] = found[name][kept]
+        return whole
+
+    def _changes(self) -> list[dict[str, Any]]:
+        """The scenario, and then its baseline in a form that the same program takes."""
+        if not (scenario := {**self.plan.scenario}):
+            return [{}]
+        adds = "co2" in scenario and _CO2 not in {x.column for x in self.plan.reader.pieces}
+        return [_NO_CHANGE | scenario, _NO_CHANGE | ({"co2": PLACEHOLDERS["co2"]} if adds else {})]
 
     def _years(self) -> Iterator[tuple[range, Read]]:
         for days in itertools.starmap(range, itertools.pairwise(self.plan.new_years)):
@@ -174,11 +166,11 @@ class _Work:
             seen, sound = seen | read.seen, self.status == Status.OK
             self.status[sound & read.broken] = Status.LONG_GAP
             self.status[sound & read.impossible] = Status.IMPOSSIBLE_WEATHER
-            good, own = np.flatnonzero(self.status == Status.OK), {}
+            good, own = np.flatnonzero(self.status == Status.OK), dict[str, np.ndarray]()
             for cells in (good[group] for group in self._groups(len(good))):
                 found = years.climates(self._cells(read.table, cells), self._numbers(days))
-                for name, x in found.items():
-                    x = np.asarray(x)[:, : len(days)]
+                for name, each in found.items():
+                    x = np.asarray(each)[:, : len(days)]
                     x = x if name in ("demand", "water") else x.sum(axis=1, keepdims=True)
                     own.setdefault(name, np.zeros((len(sound), x.shape[1]), "f4"))[cells] = x
             sums.append(own)
@@ -241,7 +233,7 @@ class _Work:
         self, good: np.ndarray, values: Values, changes: Sequence[Any], step: Any
     ) -> list[Values]:
         """For each change, what `step(state, change, arguments)` gives by cell, draw and year."""
-        states, found, shape = {}, [], (-1, next(iter(values.values())).shape[1])
+        states, found, shape = dict[Any, Any](), [], (-1, next(iter(values.values())).shape[1])
         for calls in self._calls(good, values):
             own: list[list[Values]] = [[] for _ in changes]
             for j, call in enumerate(calls):
@@ -297,6 +289,6 @@ def _stacked(trees: Sequence[Any]) -> Any:
     return jax.tree.map(lambda *x: np.stack(x), *trees)
 
 
-def _leaf_area_index(inputs: SiteInputs) -> float:
+def _leaf_area_index(inputs: SiteInputs) -> np.ndarray:
     size = size_of(inputs)
-    return float(size.leaf_area / size.ground_area)
+    return np.asarray(size.leaf_area / size.ground_area)

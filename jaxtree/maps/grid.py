@@ -6,7 +6,6 @@ import math
 import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -144,7 +143,7 @@ def _cell_dims(dataset: xr.Dataset) -> tuple[Any, ...]:
     if (found := positions(dataset)) and found[0].ndim:
         return found[0].dims
     times = time_axes(dataset)
-    own = (
+    own: Any = (
         [d for d in x.dims if d not in times and x.sizes[d] > 1] for x in dataset.data_vars.values()
     )
     return tuple(max(own, key=len, default=[]))[-2:]
@@ -158,7 +157,8 @@ def _apart(one: Sequence[xr.DataArray], other: Sequence[xr.DataArray]) -> float:
     """The most degrees between two cells in the same place of two grids, unless that is nothing."""
     north, east = (x.values.ravel() for x in other)
     spacing = np.nanmin(degrees_apart(north[1:], east[1:], north[0], east[0]), initial=1.0)
-    most = np.nanmax(degrees_apart(*(x.values.ravel() for x in one), north, east), initial=0.0)
+    apart = degrees_apart(one[0].values.ravel(), one[1].values.ravel(), north, east)
+    most = np.nanmax(apart, initial=0.0)
     return float(most) * bool(most > _SAME * spacing)
 
 
@@ -183,7 +183,8 @@ def _matched(dataset: xr.Dataset, name: str, reference: xr.Dataset, first: str) 
     ]
     if shapes[0] != shapes[1]:
         raise InputError(
-            f"The grids do not match: {name} has {shapes[0]} cells, and {first} {shapes[1]}. {remedy}"
+            f"The grids do not match: {name} has {shapes[0]} cells, and {first} {shapes[1]}. "
+            + remedy
         )
     for mine, theirs in zip(own, dims, strict=True):
         if mine not in dataset.coords or theirs not in reference.coords:

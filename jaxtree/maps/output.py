@@ -55,7 +55,7 @@ def assembled(
         parts.flat[number] = dask.delayed(_loaded)(store, number, fields, shape), shape
     years, days = np.unique(dates.year.to_numpy("i4"), return_counts=True)
     dataset = grid.frame.copy().assign_coords(year=years)
-    mapping = {"grid_mapping": name for name in grid.frame.data_vars}
+    mapping = dict(zip(["grid_mapping"], grid.frame.data_vars, strict=False))
     for name in fields.names or ():
         kind, over = fields[name], ("year",) * fields[name].ndim
         arrays = np.empty(parts.shape, object)
@@ -72,8 +72,8 @@ def assembled(
     dataset = xr.decode_cf(
         dataset, decode_times=xr.coders.CFDatetimeCoder(time_unit="s"), decode_timedelta=False
     )
-    for name in dataset.keys() & DATES:
-        dataset[name].encoding |= {"dtype": "f4", "_FillValue": np.nan}
+    for key in dataset.keys() & DATES:
+        dataset[key].encoding |= {"dtype": "f4", "_FillValue": np.nan}
     dataset.attrs = {MAP.marker: np.int32(MAP.version), **about}
     return with_conventions(dataset, "Water use and drought stress of trees, simulated by jaxtree")
 

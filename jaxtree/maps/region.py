@@ -2,9 +2,7 @@
 
 import concurrent.futures
 import contextlib
-import functools
 import importlib.util
-import itertools
 import os
 import tempfile
 from collections import Counter
@@ -20,7 +18,7 @@ from tqdm.auto import tqdm
 import jaxtree
 from jaxtree import programs
 from jaxtree.data.prepare.season import Moment
-from jaxtree.data.record import Season, Site
+from jaxtree.data.record import Season
 from jaxtree.data.wording import counted, listing
 from jaxtree.ensemble.devices import cores
 from jaxtree.errors import InputError, Notes, SolveError, require_seed
@@ -30,7 +28,7 @@ from jaxtree.io.store import Store, fingerprint, remove_store
 from jaxtree.maps.block import Block, Plan, Status, Tree, run_block
 from jaxtree.maps.grid import Tile
 from jaxtree.maps.sample import Region
-from jaxtree.maps.weather import ROW, Reader
+from jaxtree.maps.weather import ROW
 from jaxtree.sites import notes
 from jaxtree.sites.empirical_priors import AnyLessons
 from jaxtree.sites.ensemble import DRAWS, require_draws
@@ -154,7 +152,7 @@ def _whole_stand(scenario: Mapping[str, float]) -> Mapping[str, float]:
 def _of_sample(region: Region, season: Season, data: SiteData) -> Iterator[str]:
     site, (tree,) = season.site, season.trees
     inputs = inputs_of(data, tree)
-    yield f"All cells are read and run like that at {site.latitude:.4g}° N, {site.longitude:.4g}° E:"
+    yield f"All cells are run like that at {site.latitude:.4g}° N, {site.longitude:.4g}° E:"
     for note in (
         *season.notes,
         *notes.assumptions(data, {tree: inputs}, {tree: site_model(inputs)}),
@@ -262,7 +260,7 @@ class _Job:
         if records is None:
             return 0
         self.counts.update(records["status"].tolist())
-        self.fields = max(self.fields, records.dtype, key=len)
+        self.fields = max(self.fields, records.dtype, key=lambda x: x.itemsize)
         return len(records)
 
     def _block(self, tile: Tile) -> Block:

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from jaxtree.data.columns.checks import possible
-from jaxtree.data.options import Settings
+from jaxtree.data.options import STAND, Settings
 from jaxtree.data.parse.datasets import time_axes
 from jaxtree.data.prepare.season import join
 from jaxtree.data.quantities import BY_COLUMN
@@ -24,8 +24,7 @@ from jaxtree.maps.grid import SUFFIXES, VERSIONS, Grid, Tile, by_cell, one_grid,
 from jaxtree.maps.weather import ROW, Reader, reader_of
 
 #: The options that may have a value for each cell.
-GRIDDED = ("species", "leaf_area_index", "soil_texture", "soil_depth", "elevation")
-GRIDDED += ("height", "diameter", "sapwood_area", "leaf_area")
+GRIDDED = ("species", "elevation", *STAND, "height", "diameter", "sapwood_area", "leaf_area")
 _TRIED = 4  # cells
 
 
@@ -65,7 +64,7 @@ class Region:
 
     def _options(self, tile: Tile) -> Iterator[dict[str, Any]]:
         north, east = (x.isel(tile) for x in (self.grid.north, self.grid.east))
-        own = {"latitude": north.values.ravel(), "longitude": east.values.ravel()}
+        own: dict[str, Any] = {"latitude": north.values.ravel(), "longitude": east.values.ravel()}
         for name, x in self.gridded.items():
             values = by_cell(x.isel(tile, missing_dims="ignore"), north.sizes)
             own[name] = [_as_option(name, value, x.attrs) for value in values.tolist()]
@@ -109,13 +108,16 @@ class Region:
 
     def _ordinary(self) -> Iterator[Tile]:
         """The cells that are nearest to the median of every variable, in the middle of its file."""
-        sizes, oddness = self.grid.north.sizes, 1e9 * np.isnan(self.grid.north + self.grid.east)
+        sizes, oddness = (
+            self.grid.north.sizes,
+            1e9 * (self.grid.north + self.grid.east).isnull().values,
+        )
         for values in map(pd.Series, self.middles):
             apart = (values - values.median()).abs()
             oddness += (
                 (apart / apart.mean()).fillna(1e3 * values.isna()).to_numpy().reshape(oddness.shape)
             )
-        for cell in np.argsort(oddness.values, axis=None)[:_TRIED]:
+        for cell in np.argsort(oddness, axis=None)[:_TRIED]:
             index = np.unravel_index(cell, oddness.shape)
             yield {str(dim): slice(i, i + 1) for dim, i in zip(sizes, index, strict=True)}
 

@@ -194,7 +194,7 @@ def reader_of(
     first, last = ((x - midnight).tz_localize(None).round("D") for x in (season.start, season.end))
     dates = pd.date_range(first, last, freq="D", inclusive="left", unit="us")
     origin = seconds_of(pd.DatetimeIndex([first + midnight]))[0]
-    pieces = []
+    pieces: list[Piece] = []
     for (cell, files), record in zip(cells, records, strict=True):
         used = [x for x in record.origins if x in _USED or (x in PASSED and x in season.weather)]
         if used and own_step(record.table.index) != step:

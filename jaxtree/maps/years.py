@@ -10,7 +10,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxtree.data.prepare import daily, derive
-from jaxtree.data.prepare.derive import NET, PAR, PER_WATT, SHORTWAVE, TEMPERATURE, VPD
+from jaxtree.data.prepare.derive import NET, PAR, PER_WATT, SHORTWAVE, VPD
 from jaxtree.data.prepare.weather import PRESSURE, RAIN
 from jaxtree.declare import parameters, set_parameters
 from jaxtree.forcing.history import Past
@@ -63,7 +63,7 @@ class Year(NamedTuple):
     before: Int[Any, ""]
 
 
-def _hours(cell: Cells, numbers: Array) -> Hours:
+def _hours(cell: Cells, numbers: Any) -> Hours:
     """One cell's weather as `read_season` would make it. What is steady keeps an axis of 1."""
     table, elevation = dict(cell.table), jnp.nan_to_num(cell.elevation)
     course = diurnal.Days(numbers, cell.latitude, cell.ahead + sun.equation_of_time(numbers))
@@ -97,7 +97,7 @@ def _drivers(hours: Hours) -> dict[str, Float[Array, " hours"]]:
 
 
 @program
-def by_the_hour(cells: Cells, numbers: Array) -> tuple[Hours, Any]:
+def by_the_hour(cells: Cells, numbers: Any) -> tuple[Hours, Any]:
     """The `weather` and the `moments` of a `Year` whose days have those numbers."""
 
     def one(cell: Cells) -> tuple[Hours, Any]:
@@ -109,7 +109,7 @@ def by_the_hour(cells: Cells, numbers: Array) -> tuple[Hours, Any]:
 
 
 @program
-def climates(cells: Cells, numbers: Array) -> dict[str, Float[Array, "cells days"]]:
+def climates(cells: Cells, numbers: Any) -> dict[str, Float[Array, "cells days"]]:
     """What `climate_of` needs, and each day's share of `autumn`."""
 
     def one(cell: Cells) -> dict[str, Array]:
@@ -127,7 +127,7 @@ def likeliest(batch: SiteInputs) -> Values:
 
 
 def _over_members(function: Any, members: Any, year: Year, change: Change) -> Any:
-    """`function(member, inputs, moments)`. A cell's draws lie side by side, and share its weather."""
+    """`function(member, inputs, moments)`. The draws of one cell lie side by side."""
 
     def joined(last: Array, now: Array) -> Array:
         return lax.dynamic_update_slice_in_dim(jnp.concatenate([last, now], 1), now, year.before, 1)

@@ -9,8 +9,8 @@ from jaxtree.report.clocks import date_axis
 from jaxtree.report.figures import BLUE, GREEN, GREY, INK, VERMILION
 from jaxtree.sites.forecast import Forecast
 from jaxtree.sites.intervals import ends
-from jaxtree.sites.season_fit import SeasonFit
 from jaxtree.sites.outcomes import CHANCE
+from jaxtree.sites.season_fit import SeasonFit
 
 # Each panel's label and unit, and its columns with their names and colours.
 _PANELS = (

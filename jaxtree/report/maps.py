@@ -169,7 +169,8 @@ def answer(found: xr.Dataset) -> str:
     said = (
         f"By the end of {years[-1]} the tree {fate} of drought in {dying:.0%} of "
         f"{counted(int(ran.sum()), 'cell')}. In nine cells of ten it transpires {flows[0]:.0f} to "
-        f"{flows[1]:.0f} mm a year, and in the median cell it dries to {np.median(cells(_PSI)):.1f} MPa."
+        f"{flows[1]:.0f} mm a year, and in the median cell it dries to "
+        f"{np.median(cells(_PSI)):.1f} MPa."
     )
     if f"change_{_FLOW}" not in found:
         return said

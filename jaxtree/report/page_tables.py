@@ -14,9 +14,9 @@ from jaxtree.report.fits.runs import Water
 from jaxtree.report.fits.selection import SPLITS
 from jaxtree.report.stand import GAINS, LOSSES, species_columns
 from jaxtree.sites.intervals import end_names, ends
+from jaxtree.sites.outcomes import CHANCE, DATE
 from jaxtree.sites.scaling import SOURCE
 from jaxtree.sites.season_fit import SeasonFit
-from jaxtree.sites.outcomes import CHANCE, DATE
 from jaxtree.sites.tables import correlations
 from jaxtree.sites.water_use import ProbeErrors
 

@@ -31,7 +31,7 @@ Lessons = Mapping[str, Any]
 AnyLessons = Lessons | PathLike | bool | None
 
 _CONIFER = {"conifer": 0.5, "broadleaf": -0.5}
-_NONE = {"means": {}, "spreads": {}, "factors": [], "correction": None, "level": {}}
+_NONE: dict[str, Any] = {"means": {}, "spreads": {}, "factors": [], "correction": None, "level": {}}
 _NONE |= {"level_spread": defaults.LEVEL_SPREAD}
 
 

@@ -150,10 +150,11 @@ class Ensemble:
         # A stand's balance is to close to the last digit.
         single = len(self.dates) > _AT_ONCE and not isinstance(model, Stand)
         with jax.enable_x64(False) if single else contextlib.nullcontext():
-            return self._in_parts(*in_precision((model, values)), factors)
+            return self._in_parts(in_precision(model), in_precision(values), factors)
 
     def _in_parts(self, model: Model, values: Members, factors: Members) -> Runs:
-        parts, legacy, spare = [], None, None
+        parts: list[Runs] = []
+        legacy, spare = None, None
         for part in map(in_precision, self._parts(model)):
             run = functools.partial(map_members, lanes=self._lanes(model, part.inputs.rows))
             with jax.debug_nans(False):
@@ -166,7 +167,9 @@ class Ensemble:
             if factors:
                 flow = np.stack([flow[0], *probe_band(flow)])
             parts.append(found._replace(flow=flow))
-        ledger = None if self.variants else _joined([x.ledger for x in parts], self.hours)
+        ledger = (
+            None if self.variants else _joined([x.ledger for x in parts if x.ledger], self.hours)
+        )
         tables = (x._replace(ledger=None) for x in parts)
         return jax.tree.map(lambda *x: np.concatenate(x, axis=1), *tables)._replace(ledger=ledger)
 
@@ -192,11 +195,14 @@ class Ensemble:
             recent = past if whole else past.around(row * first, 2 * _YEAR)
             new_years = self.new_years[year : end + 1]
             own = slice(new_years[0], new_years[-1])
-            moments = (padded(np.append(x[own] - first, 0.0), most) for x in self.calendar[2:4])
+            dawns, noons = (
+                padded(np.append(x[own] - first, 0.0), most) for x in self.calendar[2:4]
+            )
             calendar = days.Calendar(
                 row,
                 padded(self.first_rows[own.start : own.stop + 1] - first, most + 1),
-                *moments,
+                dawns,
+                noons,
                 padded(new_years - own.start, most // 365 + 3),
             )
             inputs = SiteInputs.of_weather(rows, np.array(float(last - first)), row, recent)

@@ -46,8 +46,8 @@ def learn(
     """Learn what trees have in common from many sites in one batch, by gradient through the solver.
 
     Each season gives up to six records of one tree and 128 days, those with the most sap flow or
-    leaf potentials. A location gives up to twelve, and all count alike. The work is spread over the cores, or over all of
-    JAX's devices.
+    leaf potentials. A location gives up to twelve, and all locations count alike. The work is
+    spread over the cores, or over all of JAX's devices.
 
     Args:
         locations: the seasons of each place, by its name. They need steps of 1 h.
@@ -103,8 +103,8 @@ def _trained(
         with path.open("rb") as file:
             if file.readline().strip() != what:
                 raise InputError(
-                    f"{path} is not the checkpoint of these sites and settings. Repeat the training "
-                    "that wrote it, or choose another file."
+                    f"{path} is not the checkpoint of these sites and settings. Repeat the "
+                    "training that wrote it, or choose another file."
                 )
             try:
                 learner, done = eqx.tree_deserialise_leaves(file, (learner, done))
@@ -172,7 +172,7 @@ def _records(season: Season, location: str) -> Iterator[SiteInputs]:
         x
         for x in season.sensors
         if x.tree in season.trees and x.kind in _FEWEST and x.values.count()
-        if x.kind != "sap_flow" or x is main_flow(season.sensors, x.tree)
+        if x.kind != "sap_flow" or x is main_flow(season.sensors, str(x.tree))
     ]
     worth = pd.DataFrame(0.0, season.weather.index, list(dict.fromkeys(x.tree for x in sensors)))
     for sensor in sensors:

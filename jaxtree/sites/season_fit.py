@@ -60,7 +60,7 @@ class SeasonFit:
         daily, yearly: flows, potentials and drought stress, each with its 95% interval. They are
             worked out when first asked for.
         unknowns, draws: as in a `Forecast`.
-        choices: the laws, leaves, soil, traits and lessons that were asked for in place of the defaults.
+        choices: the laws, leaves, soil, traits and lessons that are not the defaults.
 
     Example:
         >>> held_out = fitted.scores.query("split == 'test'")

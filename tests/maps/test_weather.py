@@ -33,7 +33,9 @@ def hours_of(sources, cell, **options):
         n: np.broadcast_to(x[cell], (len(days) + 1, 24))[:-1].ravel() for n, x in found.items()
     }
     place = {"latitude": grid.north.values.flat[cell], "longitude": grid.east.values.flat[cell]}
-    return pd.DataFrame(columns, pd.date_range(first, periods=24 * len(days), freq="h", unit="us")), place
+    return pd.DataFrame(
+        columns, pd.date_range(first, periods=24 * len(days), freq="h", unit="us")
+    ), place
 
 
 def written(folder, datasets):
@@ -63,7 +65,9 @@ def eobs():
     for name, end in {"tn": "minimum", "tx": "maximum"}.items():
         about = {"long_name": f"{end} temperature", "standard_name": "air_temperature"}
         data[name] = (data[name] - 273.15).assign_attrs(units="Celsius", **about)
-    data["rr"] = (86400 * data.rr).assign_attrs(units="mm", standard_name="thickness_of_rainfall_amount")
+    data["rr"] = (86400 * data.rr).assign_attrs(
+        units="mm", standard_name="thickness_of_rainfall_amount"
+    )
     data["qq"].attrs["standard_name"] = "surface_downwelling_shortwave_flux_in_air"
     data["hu"].attrs["standard_name"] = "relative_humidity"
     return {"all": data}
@@ -213,7 +217,7 @@ def test_each_cell_has_its_own_site_from_names_flags_and_numbers_with_units(tmp_
     assert (second.tree.species, second.site.soil_texture) == ("Quercus ilex", "clay")
     assert second.site.elevation == pytest.approx(REGION.elevation[0, 1].item())
     assert blank == "There is no species." and "must be between" in wrong
-    with pytest.raises(jt.InputError, match="FILE:VARIABLE.*kind, depth"):
+    with pytest.raises(jt.InputError, match=r"FILE:VARIABLE.*kind, depth"):
         Region.of(REGION, {"species": path})
 
 

@@ -134,9 +134,9 @@ def test_the_risk_of_failure_has_the_gradient_of_finite_differences():
 
 
 def test_a_dry_climate_has_fewer_leaves_and_a_dry_season_deeper_roots():
-    warm, sun, days = np.full(730, 20.0), np.full(730, 200.0), np.arange(730) % 365
+    demand, days = np.full(730, 3.4), np.arange(730) % 365
     even, sparse, seasonal = (
-        adapted_forest(warm, sun, rain, 24.0)
+        adapted_forest(demand, rain)
         for rain in (np.full(730, 2.0), np.full(730, 0.5), np.where(days < 73, 10.0, 0.0))
     )
     assert sparse["leaf_area_index"] == pytest.approx(even["leaf_area_index"] / 4)

@@ -208,7 +208,7 @@ def _batch(axis: Any, operands: Sequence[Array], dims: Sequence[Any], *, program
                 return _in_turn(functools.partial(run, context), arrays, in_axes)
             name = object()
             inner = functools.partial(run, dataclasses.replace(context, axes=(*context.axes, name)))
-            together = jax.vmap(inner, in_axes=(in_axes,), axis_name=name)
+            together: Any = jax.vmap(inner, in_axes=(in_axes,), axis_name=name)
             if pays(program.width, axis.size):
                 together = unrolled_vmap(inner, in_axes, name)
             most = max(_IN_CACHE // program.width, 1) if context.platform == "cpu" else axis.size

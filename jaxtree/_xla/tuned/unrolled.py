@@ -44,7 +44,8 @@ def _broadcast(x: np.ndarray, shape: Any, broadcast_dimensions: Any, **_: Any) -
 
 
 def _sliced(x: np.ndarray, start_indices: Any, limit_indices: Any, strides: Any) -> np.ndarray:
-    return x[(*map(slice, start_indices, limit_indices, strides or [1] * x.ndim), ...)]
+    index: Any = *map(slice, start_indices, limit_indices, strides or [1] * x.ndim), ...
+    return x[index]
 
 
 def _padded(x: np.ndarray, fill: np.ndarray, padding_config: Any) -> np.ndarray:
@@ -253,7 +254,7 @@ class _Lanes:
             return [x.reshape(y.aval.shape) for x, y in zip(found, equation.outvars, strict=True)]
         return self._as_arrays(equation, values)
 
-    def _by_element(self, equation: Any, values: list[Any]) -> Sequence[np.ndarray] | None:
+    def _by_element(self, equation: Any, values: list[Any]) -> Sequence[Any] | None:
         name, about = equation.primitive.name, equation.params
         if name in _MOVED:
             return _MOVED[name](*values, **about)
@@ -365,6 +366,6 @@ class _Lanes:
 
 def _with_literals(atoms: Sequence[Any], values: Sequence[Any]) -> list[Value]:
     return [
-        _apart(np.asarray(x, atom.aval.dtype)) if isinstance(atom, Literal) else x
-        for atom, x in zip(atoms, values, strict=True)
+        _apart(np.asarray(x, like.dtype)) if isinstance(atom, Literal) else x
+        for atom, x, like in zip(atoms, values, (x.aval for x in atoms), strict=True)
     ]

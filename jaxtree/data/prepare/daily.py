@@ -91,8 +91,8 @@ def hours_of(
     if (extremes := _extremes(table, days)) is None:
         steady = f"Warning: without a temperature, {VPD} is the same all through each day."
         return hourly, notes + [steady] * (VPD in table)
-    # Nothing times a missing day is missing too.
-    hourly[TEMPERATURE] = days.temperature(*map(bridged, extremes)) + 0 * sum(extremes)[:, None]
+    known = 0 * (extremes[0] + extremes[1])[:, None]  # or NaN
+    hourly[TEMPERATURE] = days.temperature(*map(bridged, extremes)) + known
     if (vapour := _vapour(table, *extremes, hourly[TEMPERATURE])) is None and not humid:
         vapour = air.saturation_pressure(extremes[0])
         notes.append(

@@ -66,7 +66,7 @@ def _ledger(fitted: SeasonFit, tree: str) -> Ledger | str:
     model, future = fitted.fits[tree].model, fitted.outlooks
     if future and future.posteriors[tree].model is model:
         ledger = future.trees[tree].ledger
-        if np.isfinite(ledger.transpired[-1]):
+        if ledger and np.isfinite(ledger.transpired[-1]):
             return ledger
     # Over a longer step, release and refilling would cancel.
     result = simulate(model, fitted.forcing, every=min(fitted.season.step / HOUR, 1.0), throw=False)
