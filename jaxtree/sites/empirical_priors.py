@@ -51,7 +51,9 @@ def loaded(lessons: AnyLessons) -> Lessons:
         )
         if "types" in found:
             found = _by_type(found)
-        elif found["format"] == LESSONS.marker:
+        elif found["format"] != LESSONS.marker:
+            raise ValueError
+        else:
             found = LESSONS.upgrade(found, found["version"], name)
         found = _NONE | dict(found)
         arrays = jax.tree.leaves(lessons_for(species(None), found))

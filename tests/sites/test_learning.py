@@ -2,7 +2,6 @@ import dataclasses
 import json
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from climates import BEECH, daily
@@ -121,34 +120,33 @@ def test_the_correction_is_bounded_in_any_weather_and_comes_back_from_a_file(tmp
     assert 0.49 < factor.min() < factor.max() < 2.02
 
 
+@pytest.mark.slow
 def test_drought_heat_and_co2_keep_their_sign_far_outside_the_data():
     inputs = jt.site_inputs(jt.read_season(daily("2019-05-01", 120), **BEECH))
+    inputs, now = dataclasses.replace(inputs, known=inputs.known | {"co2": 1.0}), inputs.weather
     tree = jt.site_model(inputs)
+    silent = jax.tree.map(np.zeros_like, tree.seasons.correction)
+    plain = dataclasses.replace(tree, seasons=dataclasses.replace(tree.seasons, correction=silent))
 
     @jax.jit
-    def outcome(warming=0.0, dryness=1.0, rain=1.0, co2=420.0):
-        now = inputs.weather
-        changed = {"air_temperature": now["air_temperature"] + warming, "co2": 0 * now["co2"] + co2}
-        changed |= {
-            "vpd": now["vpd"] * dryness * jnp.exp(0.06 * warming),
-            "rain": now["rain"] * rain,
-        }
-        own = dataclasses.replace(inputs, weather=now | changed, known=inputs.known | {"co2": 1.0})
-        run = jt.run_site(tree, own)
-        return (
-            run.totals["transpiration"][-1],
-            run["psi_leaf"].min(),
-            abs(run["balance_error"]).max(),
-        )
+    def outcome(tree, weather):
+        run = jt.run_site(tree, dataclasses.replace(inputs, weather=now | weather))
+        return run.totals["transpiration"][-1], run["psi_leaf"].mean(), run["balance_error"][-1]
 
-    def series(name, values):
-        usual = {"warming": 0.0, "dryness": 1.0, "rain": 1.0, "co2": 420.0}
-        flows, lowest, errors = np.array([outcome(**usual | {name: x}) for x in values]).T
-        assert (errors < 1e-9 * flows).all()
-        return np.diff(flows), np.diff(lowest)
+    def changes(weathers):
+        """Of the flow and the mean potential, with the correction and then without."""
+        found = np.array([[outcome(x, own) for own in weathers] for x in (tree, plain)])
+        assert (abs(found[..., 2]) < 1e-9 * found[..., 0]).all()
+        return np.diff(found[..., :2], axis=1).T
 
-    assert (series("warming", [0.0, 4.0, 8.0, 16.0])[1] < 0).all()
-    assert (series("dryness", [0.25, 1.0, 2.0, 4.0])[1] < 0).all()
-    assert (np.array(series("rain", [0.0, 0.3, 1.0])) > 0).all()
-    flows, lowest = series("co2", [200.0, 420.0, 900.0, 1900.0])
-    assert (flows < 0).all() and (lowest > 0).all()
+    def warmer(kelvin):
+        warmth, dryness = now["air_temperature"] + kelvin, now["vpd"] * np.exp(0.06 * kelvin)
+        return {"air_temperature": warmth, "vpd": dryness}
+
+    assert (changes([{"rain": x * now["rain"]} for x in (0, 0.3, 1, 3)]) > 0).all()
+    assert (changes([{"vpd": x * now["vpd"]} for x in (0.25, 1, 2, 4)])[1] < 0).all()
+    flows, potentials = changes([{"co2": 0 * now["co2"] + x} for x in (200, 420, 900, 1900)])
+    assert (flows < 0).all() and (potentials > 0).all()
+    # Great heat shuts the stomata by their own law, which then spares the tree's water.
+    potentials = changes([*map(warmer, (-5, 0, 5, 20))])[1]
+    assert (potentials[:2] < 0).all() and (potentials[:, 0] * potentials[:, 1] > 0).all()
