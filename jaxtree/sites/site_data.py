@@ -125,13 +125,13 @@ class SiteData:
     def adapted(self) -> dict[str, float]:
         """What the baseline's weather in the training period says of its forest."""
         names = ("vpd", "air_temperature", "shortwave", "rain", "irrigation")
-        weather = {name: self.training(name) for name in names if self.has(name)}
-        step, watered = self.season.step / HOUR, self.season.site.irrigated
-        rates = {name: weather[name] / step for name in names[3:] if name in weather}
-        days = daily_climate(weather | rates, step)
-        fed = {"rain", "air_temperature"} <= weather.keys() and (
-            not watered or "irrigation" in rates
-        )
+        season, watered = self.baseline or self.season, self.season.site.irrigated
+        rows = season.weather if season.hourly is None else season.hourly
+        rows = rows.iloc[: round(len(season.weather) * (1 - self.holdout)) * self.rows_per_step]
+        weather = {name: rows[DRIVERS[name].column].to_numpy() for name in names if self.has(name)}
+        rates = {name: weather[name] / self.row for name in names[3:] if name in weather}
+        fed = {"rain", "air_temperature"} <= {*weather} and (not watered or "irrigation" in rates)
+        days = daily_climate(weather | rates, self.row)
         return climate_of(days, fed)
 
     @functools.cached_property

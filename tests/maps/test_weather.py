@@ -139,7 +139,7 @@ def test_a_cell_has_the_hours_that_the_reader_gives_that_place(source, tmp_path)
     paths = written(tmp_path, SOURCES[source]())
     found, place = hours_of(tmp_path, 5)
     expected = jt.read_season(paths, **place).weather.iloc[48:]
-    both = found.index[48:-48].intersection(expected.index)
+    both = expected.index[expected.index.isin(found.index[48:-48])]
     assert len(both) > 300 and {*expected} - {"relative_humidity_pct"} <= {*found}
     for name in found.columns.intersection(expected.columns):
         # The reader takes the deficit before it moves instants by half an hour, and a map after.
