@@ -26,6 +26,7 @@ OPTIONS = {
     "--traits": ["own.csv", "others.csv"],
     "--set": ["max_conductance=0.1", "shrinkage=0.3", "probe.clock_offset=1", "sensor_height=3"],
     "--seed": ["5"],
+    "--lessons": ["none"],
     "--species": ["Picea abies"],
     "--height": ["12"],
     "--diameter": ["20"],

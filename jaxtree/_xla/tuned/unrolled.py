@@ -32,6 +32,7 @@ _POINTWISE = {*_FOLDED} | {
     *("jaxtree_exp", "jaxtree_log", "le", "log", "log1p", "logistic", "max", "min", "not", "or"),
     *("pow", "rsqrt", "select_n", "sign", "sqrt", "square", "tanh"),
 }
+_STRICT = ("add_any", "select_n")  # which take no scalar beside an array
 _REDUCED = {"sum": lax.add_p, "max": lax.max_p, "min": lax.min_p, "and": lax.and_p, "or": lax.or_p}
 _UNCHANGED = ("copy", "jaxtree_kept", "reduce_precision", "stop_gradient")
 _CALLS = {"jit": "jaxpr", "remat2": "jaxpr", "closed_call": "call_jaxpr"}
@@ -284,7 +285,7 @@ class _Lanes:
         key = (primitive, *about.items(), *map(_identity, atoms))
         if key not in self.done:
             shape = max(x.shape for x in atoms)
-            alike = [jnp.broadcast_to(x, shape) for x in atoms] if name == "select_n" else atoms
+            alike = [jnp.broadcast_to(x, shape) for x in atoms] if name in _STRICT else atoms
             self.done[key] = atoms, primitive.bind(*alike, **about)  # which keeps the ids unique
         return self.done[key][1]
 

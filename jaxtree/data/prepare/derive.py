@@ -93,7 +93,7 @@ def net_under(clearness: Any, weather: pd.DataFrame | Mapping[str, Any]) -> Any:
 
 
 def _solar_days(times: pd.DatetimeIndex, site: Site) -> pd.DatetimeIndex:
-    return (times + pd.Timedelta(hours=(site.longitude or 0) / 15)).floor("D")
+    return (times + np.timedelta64(round(240e6 * (site.longitude or 0)), "us")).floor("D")
 
 
 def _top_of_atmosphere(times: pd.DatetimeIndex, step: pd.Timedelta, site: Site) -> pd.Series | None:
