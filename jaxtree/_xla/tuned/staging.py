@@ -210,7 +210,7 @@ def _batch(axis: Any, operands: Sequence[Array], dims: Sequence[Any], *, program
             inner = functools.partial(run, dataclasses.replace(context, axes=(*context.axes, name)))
             together: Any = jax.vmap(inner, in_axes=(in_axes,), axis_name=name)
             if pays(program.width, axis.size):
-                together = unrolled_vmap(inner, in_axes, name)
+                together = unrolled_vmap(inner, in_axes, name, final=True)
             most = max(_IN_CACHE // program.width, 1) if context.platform == "cpu" else axis.size
             return _in_groups(together, list(arrays), in_axes, axis.size, most)
 

@@ -35,6 +35,7 @@ _POINTWISE = {*_FOLDED} | {
 _STRICT = ("add_any", "select_n")  # which take no scalar beside an array
 _REDUCED = {"sum": lax.add_p, "max": lax.max_p, "min": lax.min_p, "and": lax.and_p, "or": lax.or_p}
 _UNCHANGED = ("copy", "jaxtree_kept", "reduce_precision", "stop_gradient")
+_RULES = ("custom_jvp_call", "stop_gradient")
 _CALLS = {"jit": "jaxpr", "remat2": "jaxpr", "closed_call": "call_jaxpr"}
 _CALLS["custom_jvp_call"] = "call_jaxpr"
 
@@ -90,8 +91,12 @@ def unrolled_vmap(
     function: Callable[[list[Array]], Sequence[Array]],
     in_axes: Sequence[int | None],
     name: Hashable,
+    final: bool = False,
 ) -> Callable[[list[Array]], list[Array]]:
-    """As `jax.vmap(function, (in_axes,), axis_name=name)`, for batches on the first axis."""
+    """As `jax.vmap(function, (in_axes,), axis_name=name)`, for batches on the first axis.
+
+    If it is `final`, it will not be differentiated, and the rules for that are dropped.
+    """
 
     def mapped(arrays: list[Array]) -> list[Array]:
         differ = [axis is not None for axis in in_axes]
@@ -102,7 +107,7 @@ def unrolled_vmap(
         ]
         traced, lanes = (
             jax.make_jaxpr(function, axis_env=[(name, size)])(shapes),
-            _Lanes(size, name),
+            _Lanes(size, name, final),
         )
         given = [
             _apart(jnp.moveaxis(x, 0, -1) if own else x, own)
@@ -221,8 +226,8 @@ def _which_differ(equation: Any, operands: Sequence[Any]) -> list[bool]:
 class _Lanes:
     """Evaluates a jaxpr for `size` members at once. Whatever has no rule here is left to `vmap`."""
 
-    def __init__(self, size: int, name: Hashable, done: ChainMap | None = None):
-        self.size, self.name = size, name
+    def __init__(self, size: int, name: Hashable, final: bool, done: ChainMap | None = None):
+        self.size, self.name, self.final = size, name, final
         self.done = ChainMap() if done is None else done.new_child()
 
     def call(self, jaxpr: Any, values: Sequence[Value]) -> list[Value]:
@@ -243,6 +248,8 @@ class _Lanes:
     def _apply(self, equation: Any, operands: list[Any]) -> Sequence[Value]:
         name, about = equation.primitive.name, equation.params
         values = _with_literals(equation.invars, operands)
+        if name in _RULES and not self.final:
+            return self._as_arrays(equation, values)
         if name in _UNCHANGED:
             return values
         if name in _CALLS:
@@ -332,7 +339,7 @@ class _Lanes:
             ]
 
         def inside(jaxpr: Any, given: Sequence[Value]) -> list[Value]:
-            return _Lanes(self.size, self.name, self.done).call(jaxpr, given)
+            return _Lanes(self.size, self.name, self.final, self.done).call(jaxpr, given)
 
         if (loop := _loop(equation)) is None:
             if differ[0]:

@@ -36,3 +36,16 @@ def test_it_gives_what_vmap_gives(function):
     found = jax.jit(unrolled.unrolled_vmap(lambda x: function(*x), [0, None], "members"))(arrays)
     for own, expected in zip(found, jax.vmap(function, (0, None))(*arrays), strict=True):
         np.testing.assert_allclose(own, expected, rtol=1e-12)
+
+
+def test_rows_keep_their_rules_of_differentiation():
+    @jax.custom_jvp
+    def rounded(x):
+        return jnp.round(x)
+
+    rounded.defjvp(lambda x, moved: (rounded(*x), 3 * moved[0]))
+
+    def total(x):
+        return unrolled.over_rows(lambda row: rounded(row) + lax.stop_gradient(row), x, 1).sum()
+
+    assert (jax.grad(total)(jnp.arange(9.0)) == 3).all()
