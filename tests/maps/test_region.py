@@ -36,6 +36,7 @@ STRESS = ("transpiration_mm", "psi_predawn_MPa", "psi_midday_MPa", "conductivity
 @pytest.fixture(scope="module")
 def region():
     data = jt.example_region(4, 6, years=2)
+    data.time.encoding["units"] = "days since 2001-01-01"  # in UTC, as it is in a file
     cells = data.elevation.drop_attrs()
     data["species"] = cells.copy(data=np.resize(["Fagus sylvatica", "Picea abies"], cells.shape))
     data["soil_depth"] = cells.copy(data=np.resize([0.25, 0.6, 1.2], cells.shape))
@@ -71,7 +72,7 @@ def test_a_cell_is_predict_at_that_place_with_its_intervals_changes_and_deaths(r
                 own = cell[name if name == "days" or "filled" in name else prefix + name].values
                 if column.dtype.kind == "M":
                     own, column = ((x - pd.Timestamp(0)).days for x in map(pd.Index, (own, column)))
-                size = forecast.yearly[name].abs().max() if "date" not in name else 0
+                size = 0 if name.startswith("failure") else forecast.yearly[name].abs().max()
                 np.testing.assert_allclose(own, column, atol=2e-3 * size + 1e-3, err_msg=name)
 
 

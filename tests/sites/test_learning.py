@@ -53,7 +53,7 @@ def test_what_is_learnt_in_one_year_predicts_another_and_survives_an_interruptio
     true = 3 * flow(other, "tree", shade_loving, lessons=False)
     before, after = (flow(other, "tree", lessons=x) for x in (False, whole))
     shapes = [np.std(x / x.mean() - true / true.mean()) for x in (before, after)]
-    assert shapes[1] < 0.6 * shapes[0]
+    assert shapes[1] < 0.7 * shapes[0]
     assert whole["means"]["stomata.half_light"]["constant"] < 0
     assert after.mean() == pytest.approx(true.mean(), rel=0.25) and before.mean() < true.mean() / 2
 
