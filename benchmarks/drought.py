@@ -1,11 +1,12 @@
 """Years of daily weather: a stand's transpiration and leaf potentials, beyond the fitted years.
 
-    python benchmarks/drought.py FOLDER [STAND...] [--out CSV] [--plot PNG]
+    python benchmarks/drought.py FOLDER [STAND...] [--folds DIR] [--out CSV] [--plot PNG]
 
 FOLDER has a folder for each stand, with `weather.csv` and `observed.csv` by `date`. A mixed stand's
 observations have a `species`, and it has `inventory.csv`, `tower.csv` and perhaps `soil.csv` too.
 docs/citing.md says who measured them. A figure is the mean over the species: in the later years
-if fitted, and else in all.
+if fitted, and else in all. With `--folds`, a stand that the lessons were learnt from takes those
+that `tools/learn_lessons.py` learnt without its location.
 """
 
 import argparse
@@ -30,6 +31,7 @@ STANDS = {
     "moflux": ("2012-01-01", None, None, 24, None, 38.74, 219),
     "font_blanche": ("2014-07-01", None, None, None, None, 43.24, 420),
 }
+LOCATIONS = {"pfynwald": "CHE_PFY", "vetroz": "CHE_VET", "moflux": "USA_MOZ"}
 TEXTURES = {"moflux": "silt loam"}
 
 
@@ -111,16 +113,20 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("stands", nargs="*", default=list(STANDS))
+    parser.add_argument("--folds", type=Path)
     parser.add_argument("--out", type=Path)
     parser.add_argument("--plot", type=Path)
     given = parser.parse_args()
     runtime.start()
     rows, found = {}, {}
     for name in given.stands:
+        lessons = (
+            given.folds / f"{LOCATIONS[name]}.json" if given.folds and name in LOCATIONS else None
+        )
         for how, run in (("fitted", jt.fit_season), ("unfitted", jt.predict_season)):
             season, hidden = read(given.folder, name, how == "fitted")
             began = time.perf_counter()
-            rows[name, how] = skill(result := run(season), hidden)
+            rows[name, how] = skill(result := run(season, lessons=lessons), hidden)
             chances = result.yearly.groupby("tree")["failure_chance"].last()
             rows[name, how]["failure_chance"] = chances.mean()
             if not season.cohorts:

@@ -24,9 +24,9 @@ def read(folder: Path, name: str) -> pd.DataFrame:
 
 
 def scores(folder: Path, test: str) -> pd.DataFrame:
-    found = read(folder, test)[["boosting", "r2"]].rename(columns={"r2": "default"})
+    found = read(folder, test)[["boosting", "filled"]].rename(columns={"filled": "default"})
     if (folder / f"{test}-hybrid.csv").exists():
-        found["hybrid"] = read(folder, f"{test}-hybrid")["r2"]
+        found["hybrid"] = read(folder, f"{test}-hybrid")["filled"]
     return found
 
 
@@ -54,7 +54,7 @@ def draw(folder: Path, path: Path) -> None:
 def main(folder: Path, plot: Path) -> None:
     draw(folder, plot)
     for path in sorted(folder.glob("*.csv")):
-        table = pd.read_csv(path, index_col=0).filter(regex="r2|kge|boosting|covered|width")
+        table = pd.read_csv(path, index_col=0).filter(regex="r2|filled$|kge|boosting|covered|width")
         print(path.stem, table.clip(lower=0).agg(["median", "mean"]).round(3), sep="\n")
 
 

@@ -15,7 +15,7 @@ from jaxtree.errors import InputError
 from jaxtree.forcing.blocks import in_blocks
 from jaxtree.forcing.forcing import Forcing
 from jaxtree.forcing.history import Past
-from jaxtree.forcing.signals import RowMeans, Steps, on_host
+from jaxtree.forcing.signals import RowMeans, Series, Steps, on_host
 from jaxtree.forest.sensors import Readings
 from jaxtree.physics.history import FEWEST_DAYS
 from jaxtree.physics.weather import KNOWN
@@ -37,6 +37,7 @@ class Design(NamedTuple):
 
     Attributes:
         soil_column: a whole tree's soil is simulated layer by layer, and not measured.
+        bent: the weather bends in the middle of each row, and a run takes twice the steps.
     """
 
     model: str = "rc"
@@ -44,6 +45,7 @@ class Design(NamedTuple):
     evaporation: str = "leaf-energy-balance"
     seasons: bool = True
     soil_column: bool = False
+    bent: bool = False
 
 
 class SiteInputs(eqx.Module):
@@ -97,11 +99,16 @@ class SiteInputs(eqx.Module):
 
     @classmethod
     def of_weather(
-        cls, weather: Mapping[str, Any], rows: Any, row: float, past: Past | None
+        cls,
+        weather: Mapping[str, Any],
+        rows: Any,
+        row: float,
+        past: Past | None,
+        bent: bool = False,
     ) -> "SiteInputs":
         """No more than `run_site` needs: so many real `rows` of `row` hours."""
         rest: Any = dict.fromkeys((*BY_COHORT, "known", "soil", "climate", "readings"), {})  # noqa: RUF024
-        form: Any = {"step": row, "rows_per_step": 1, "design": Design()}
+        form: Any = {"step": row, "rows_per_step": 1, "design": Design(bent=bent)}
         return cls(weather=dict(weather), steps=rows, past=past, **form, **rest)
 
     @property
@@ -124,7 +131,9 @@ class SiteInputs(eqx.Module):
     def forcing(self) -> Forcing:
         """The weather as `simulate` takes it."""
         row = self.step / self.rows_per_step
-        return forcing_of(self.weather, self.known, row).remembering(self.past)
+        return forcing_of(self.weather, self.known, row, bent=self.design.bent).remembering(
+            self.past
+        )
 
 
 def forcing_of(
@@ -133,6 +142,7 @@ def forcing_of(
     row: float,
     start: str | None = None,
     blocks: bool = False,
+    bent: bool = False,
 ) -> Forcing:
     """Rows of `row` hours as forcing. A placeholder is left out, unless `known` is traced.
 
@@ -145,7 +155,7 @@ def forcing_of(
         elif not flag and name not in ("air_temperature", "wind", "pressure"):
             continue  # those three stay, so that more sites share a compiled program
         if DRIVERS[name].course in ("line", "trend"):
-            drivers[name] = RowMeans.from_means(edges, values)
+            drivers[name] = (Series if bent else RowMeans).from_means(edges, values)
         else:
             # The solver steps to every change, and needs no stop within a dry spell.
             changes = np.ones(len(values)) if is_traced(values) else np.diff(values, prepend=np.nan)

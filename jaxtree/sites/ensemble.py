@@ -181,6 +181,8 @@ class Ensemble:
 
     def _parts(self, model: Model) -> Iterator[_Part]:
         row, count, whole = self.data.row, len(self.data.rows), len(self.dates) <= _AT_ONCE
+        # Version 0.2 fitted its trees, which have no probe, under such weather.
+        bent = getattr(model, "probe", None) is None
         room = Room(levels(model) * _LANES)
         size = room(count) if whole else round(24 * _YEAR / row)
         most = int(size * row // 24) + 2
@@ -205,7 +207,7 @@ class Ensemble:
                 noons,
                 padded(new_years - own.start, most // 365 + 3),
             )
-            inputs = SiteInputs.of_weather(rows, np.array(float(last - first)), row, recent)
+            inputs = SiteInputs.of_weather(rows, np.array(float(last - first)), row, recent, bent)
             yield _Part(inputs, calendar, own.stop - own.start, end - year)
 
 

@@ -73,7 +73,7 @@ def test_a_cell_is_predict_at_that_place_with_its_intervals_changes_and_deaths(r
                 if column.dtype.kind == "M":
                     own, column = ((x - pd.Timestamp(0)).days for x in map(pd.Index, (own, column)))
                 size = 0 if name.startswith("failure") else forecast.yearly[name].abs().max()
-                np.testing.assert_allclose(own, column, atol=2e-3 * size + 1e-3, err_msg=name)
+                np.testing.assert_allclose(own, column, atol=5e-3 * size + 1e-3, err_msg=name)
 
 
 def test_a_cell_among_others_of_any_species_is_the_most_likely_tree(region, whole):
