@@ -52,11 +52,12 @@ class _Loaded(NamedTuple):
 def compiler_options() -> dict[str, Any]:
     """The options for XLA that jaxtree compiles its own programs with, for an outermost `jax.jit`.
 
-    On a CPU they shorten compiling, and use its widest vectors. JAX refuses options on a `jit`
-    inside another, so a simulation within yours gets them only from you.
+    On a CPU they shorten compiling, and use its widest vectors. On an NVIDIA GPU they keep the time
+    loop on the device. JAX refuses options on a `jit` inside another, so a simulation within yours
+    gets them only from you.
 
     Returns:
-        The options by name. There are none for a GPU, or with `JAXTREE_PLAIN=1`.
+        The options by name. There are none with `JAXTREE_PLAIN=1`, and none that `XLA_FLAGS` sets.
 
     Example:
         >>> model, weather = jt.preset("sun")

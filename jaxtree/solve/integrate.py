@@ -4,14 +4,15 @@ It keeps the state at the outputs, or at every node if a gradient is to follow.
 """
 
 import functools
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.custom_derivatives import SymbolicZero
-from jaxtyping import Array
+from jaxtyping import Array, Scalar
 
 from jaxtree._xla import Body, Context, row, staged, staged_linear, staged_pair, with_row
 from jaxtree.models.base import State, water
@@ -24,13 +25,13 @@ from jaxtree.solve.stepping import (
     Plan,
     Progress,
     Stepper,
-    carry_flows,
+    chosen,
     empty_rows,
-    propose,
-    settle,
     unfinished,
     with_flows,
 )
+
+_ONE: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
 
 def integrate(
@@ -115,39 +116,82 @@ def in_order(values: Array, place: Array) -> Array:
     )
 
 
+class _Course(NamedTuple):
+    """A run so far."""
+
+    progress: Progress
+    states: State
+    log: Log
+
+
 def _forward(
     stepper: Stepper, inputs: Inputs, plan: Plan, rows: Array | None, count: int
 ) -> tuple[State, Log]:
-    intervals, whole = len(plan.lengths), inputs.initial
-    read = stepper.context.reads(whole)
+    whole, context = inputs.initial, stepper.context
+    read = context.reads(whole)
     initial = with_flows(whole, [name for name in whole.flows if read.flows[name]])
-
-    def cross(i: Array, carry: tuple[Progress, State, Log]) -> tuple[Progress, State, Log]:
-        before, states, log = carry
-        pieces, length, carried = row((inputs.pieces, plan.lengths, plan.carried), i)
-
-        def running(now: Progress) -> Array:
-            return stepper.context.any(unfinished(now, length))
-
-        def advance(now: Progress) -> Progress:
-            attempt = propose(now, length, unfinished(now, length))
-            outcome = stepper.step(inputs.constants, pieces, now.elapsed, attempt.size, now.state)
-            return settle(now, attempt, *outcome, plan.limits)[0]
-
-        zero = jnp.zeros_like(length)
-        start = before._replace(
-            state=carry_flows(before.state, carried), elapsed=zero, accepted=zero
-        )
-        after = lax.while_loop(running, advance, start)
-        done = after.status == Status.OK.value
-        wanted, steps = with_row(log[:2], i, (before.wanted, after.accepted * done))
-        elapsed = log.elapsed + jnp.where(done, 0, after.elapsed)
-        log = Log(wanted, steps, after.attempts, after.status, log.completed + done, elapsed)
-        return after, with_row(states, i + 1 if rows is None else row(rows, i), after.state), log
-
     progress = Progress.at_start(initial, plan.lengths[0])
-    states = with_row(empty_rows(initial, count), 0, initial)
     log = Log(*[jnp.zeros_like(plan.lengths)] * 2, *[progress.elapsed] * 4)
-    _, states, log = lax.fori_loop(0, intervals, cross, (progress, states, log))
+    course = _Course(progress, with_row(empty_rows(initial, count), 0, initial), log)
+    loop = _in_step if context.platform == "cpu" else _at_own_pace
+    _, states, log = loop(stepper, inputs, plan, rows, course)
     flows = empty_rows(whole.flows, count) | states.flows
     return water(states.column, states.surface, flows), log
+
+
+def _in_step(
+    stepper: Stepper, inputs: Inputs, plan: Plan, rows: Array | None, course: _Course
+) -> _Course:
+    """The members of a batch cross each interval together, so their rows lie side by side."""
+
+    def cross(i: Array, course: _Course) -> _Course:
+        before, states, log = course
+        pieces, length, carried = row((inputs.pieces, plan.lengths, plan.carried), i)
+        after = lax.while_loop(
+            lambda now: stepper.context.any(unfinished(now, length)),
+            lambda now: stepper.advance(inputs.constants, pieces, length, plan.limits, now),
+            before.entering(carried),
+        )
+        states = with_row(states, i + 1 if rows is None else row(rows, i), after.state)
+        return _Course(after, states, _noted(log, with_row, i, before.wanted, after))
+
+    return lax.fori_loop(0, len(plan.lengths), cross, course)
+
+
+def _at_own_pace(
+    stepper: Stepper, inputs: Inputs, plan: Plan, rows: Array | None, course: _Course
+) -> _Course:
+    """Each turn is one step, in whichever interval a member has reached.
+
+    On a GPU none then waits for another, and no kernel is launched only to fetch a row.
+    """
+    intervals = len(plan.lengths)
+
+    def put(tree: Any, i: Array, new: Any) -> Any:
+        return jax.tree.map(lambda x, y: x.at[i].set(y, **_ONE) if x.size else x, tree, new)
+
+    def turn(carry: tuple[Array, Array, Scalar, _Course]) -> Any:
+        crossed, enters, wanted, (before, states, log) = carry
+        i = jnp.minimum(crossed, intervals - 1)
+        pieces, length, carried, place = jax.tree.map(
+            lambda x: x.at[i].get(**_ONE) if x.size else x[0],
+            (inputs.pieces, plan.lengths, plan.carried, rows),
+        )
+        wanted, now = chosen(enters, (before.wanted, before.entering(carried)), (wanted, before))
+        after = stepper.advance(inputs.constants, pieces, length, plan.limits, now)
+        ends = ~unfinished(after, length) & (crossed < intervals)
+        noted = _noted(log, put, i, wanted, after)
+        log = Log(*noted[:2], *chosen(ends, noted[2:], log[2:]))
+        states = put(states, i + 1 if rows is None else place, after.state)
+        return crossed + ends, ends & (i + 1 < intervals), wanted, _Course(after, states, log)
+
+    first = jnp.int32(0), jnp.array(True), course.progress.wanted, course
+    return lax.while_loop(lambda x: stepper.context.any(x[0] < intervals), turn, first)[-1]
+
+
+def _noted(log: Log, put: Callable[..., Any], i: Array, wanted: Scalar, after: Progress) -> Log:
+    """With the interval `i`, at whose start a step of `wanted` was due."""
+    done = after.status == Status.OK.value
+    wanted, steps = put(log[:2], i, (wanted, after.accepted * done))
+    elapsed = log.elapsed + jnp.where(done, 0, after.elapsed)
+    return Log(wanted, steps, after.attempts, after.status, log.completed + done, elapsed)

@@ -23,6 +23,7 @@ from jaxtree.solve.stepping import (
     Progress,
     Stepper,
     carry_flows,
+    chosen,
     empty_rows,
     propose,
     settle,
@@ -83,7 +84,7 @@ def pull_back(
         pieces, length, node, wanted, steps = row(
             (inputs.pieces, plan.lengths, states, log.wanted, log.steps), i
         )
-        progress = _where(found < 0, Progress.at_start(node, wanted), progress)
+        progress = chosen(found < 0, Progress.at_start(node, wanted), progress)
         found = jnp.maximum(found, 0)
         active = unfinished(progress, length) & (progress.accepted < steps - 1) & (found < left)
         attempt, finding = propose(progress, length, active), any_member(active)
@@ -110,7 +111,7 @@ def pull_back(
         found += any_member(taken > 0)
 
         def pulled(by_varied: Any, by_state: State) -> tuple[Any, State]:
-            ending = _where(left == _ALL, row(cotangents, i + 1), _zeros(by_state))
+            ending = chosen(left == _ALL, row(cotangents, i + 1), _zeros(by_state))
             more, by_state = pull(_add(by_state, ending))
             carried = jnp.where(k == 0, row(plan.carried, i), 1)
             return _add(by_varied, more), carry_flows(by_state, carried)
@@ -149,10 +150,6 @@ def _worth_storing(primitive: Any, *_: Any, **__: Any) -> bool:
 
 def _slot(step: Array) -> Array:
     return step & (_REMEMBERED - 1)
-
-
-def _where(condition: Array, a: Any, b: Any) -> Any:
-    return jax.tree.map(functools.partial(jnp.where, condition), a, b)
 
 
 def _zeros(like: Any) -> Any:

@@ -110,7 +110,7 @@ TABLEAUS = {
 
 
 def banded_method(platform: str) -> banded.Method:
-    return "thomas" if platform == "cpu" else "cyclic"
+    return "thomas" if platform == "cpu" else "library"
 
 
 class Rosenbrock(diffrax.AbstractAdaptiveSolver):
@@ -130,7 +130,8 @@ class Rosenbrock(diffrax.AbstractAdaptiveSolver):
             order whatever stands for the Jacobian. So derivatives need not pass through that, and
             cost far less in a model with many stores. They then match the run's own numbers to
             the tolerance, and not to rounding.
-        elimination: `"thomas"` or `"cyclic"`. By default, the one that suits the platform.
+        elimination: `"thomas"`, `"cyclic"`, or `"library"` for JAX's own tridiagonal solver where
+            it applies. By default, the one that suits the platform.
 
     Example:
         >>> result = jt.simulate(*jt.preset("sun"), solver=jt.Rosenbrock("rodas3"))

@@ -81,6 +81,11 @@ class Progress(NamedTuple):
         zero = jnp.zeros_like(wanted)
         return cls(state, zero, wanted, zero, zero, zero + Status.OK.value)
 
+    def entering(self, carried: Scalar) -> "Progress":
+        """At the start of an interval, with so much of the flows."""
+        zero = jnp.zeros_like(self.elapsed)
+        return self._replace(state=carry_flows(self.state, carried), elapsed=zero, accepted=zero)
+
 
 @dataclasses.dataclass(frozen=True)
 class Stepper:
@@ -106,6 +111,23 @@ class Stepper:
         given = constants, pieces
         field, held = (functools.partial(rates, x) for x in (given, lax.stop_gradient(given)))
         return self.solver.advance(field, elapsed, size, state, self.context.platform, held)
+
+    def advance(
+        self,
+        constants: Sequence[Array],
+        pieces: Pieces,
+        length: Scalar,
+        limits: Limits,
+        now: Progress,
+    ) -> Progress:
+        """After one more attempt at an interval, if any of it is left."""
+        attempt = propose(now, length, unfinished(now, length))
+        outcome = self.step(constants, pieces, now.elapsed, attempt.size, now.state)
+        return settle(now, attempt, *outcome, limits)[0]
+
+
+def chosen(condition: Array, if_so: Any, if_not: Any) -> Any:
+    return jax.tree.map(functools.partial(jnp.where, condition), if_so, if_not)
 
 
 def with_flows(state: State, names: Iterable[str]) -> State:
@@ -162,7 +184,7 @@ def settle(
     floor = limits.driest.surface
     trial = water(trial.column, jnp.where(trial.surface < floor, floor, trial.surface), trial.flows)
     return Progress(
-        state=jax.tree.map(lambda new, old: jnp.where(taken, new, old), trial, progress.state),
+        state=chosen(taken, trial, progress.state),
         elapsed=jnp.where(taken, end, progress.elapsed),
         wanted=jnp.where(active, wanted, progress.wanted),
         accepted=progress.accepted + taken,

@@ -1,3 +1,6 @@
+import functools
+import re
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -8,6 +11,7 @@ import jaxtree as jt
 from jaxtree._xla import IS_PLAIN, staged
 from jaxtree.ensemble.member import Experiment, run_members
 from jaxtree.physics.numerics import exp, kept
+from jaxtree.solve.linalg import banded
 
 tuned_only = pytest.mark.skipif(IS_PLAIN, reason="the plain path has no kernels of its own")
 MODEL, FORCING = jt.preset("lorimer", cells=12)
@@ -58,7 +62,7 @@ def test_both_loops_of_a_gradient_are_single_kernels(name, monkeypatch):
 def test_a_gpu_gets_no_sequential_scan_over_cells():
     traced = jax.jit(uptake).trace(5e-7)
     cuda, cpu = (traced.lower(lowering_platforms=(p,)).as_text() for p in ("cuda", "cpu"))
-    assert cuda.count("stablehlo.while") == 2  # over intervals, and over steps
+    assert cuda.count("stablehlo.while") == 1
     assert cpu.count("stablehlo.while") > 2
 
 
@@ -69,6 +73,58 @@ def test_cyclic_reduction_gives_the_same_run_as_thomas():
         for e in (None, "cyclic")
     ]
     np.testing.assert_allclose(runs[0]["psi_profile"], runs[1]["psi_profile"], atol=1e-10)
+
+
+def stems(scale):
+    """They take unlike numbers of steps, and the first needs too many."""
+
+    def one(conductivity):
+        model = jt.set_parameters(MODEL, K_max=conductivity)
+        result = jt.simulate(model, FORCING, days=1, every=2.0, tolerance=1e-5, max_steps=132)
+        counts = result.status, result.failure_hour, result.steps, result.rejected_steps
+        return result.totals["uptake"][-1], (result["psi_profile"], counts)
+
+    found = jax.vmap(jax.value_and_grad(one, has_aux=True))(scale * jnp.array([1.0, 30.0, 1e3]))
+    return found, jax.jacfwd(uptake)(scale)
+
+
+def many_beeches(scale):
+    """So many that their stores are taken apart."""
+    weather = jt.synthetic_weather(3)
+
+    def one(conductance):
+        result = jt.simulate(jt.set_parameters(BEECH, max_conductance=conductance), weather)
+        return result["psi_leaf"], result.totals["transpiration"], result.steps
+
+    return jax.vmap(one)(scale * jnp.geomspace(1e5, 1e6, 8))
+
+
+@pytest.mark.parametrize("function", [stems, many_beeches])
+@tuned_only
+@pytest.mark.slow
+def test_the_program_for_a_gpu_gives_the_same_on_a_cpu(function, monkeypatch):
+    from jaxtree._xla.tuned import staging
+
+    expected, lower = jax.jit(function)(5e-7), staging._lower
+    monkeypatch.setattr(staging, "_lower", lambda _, *x, **more: lower("accelerator", *x, **more))
+    jax.clear_caches()
+    lowered = jax.jit(function).lower(5e-7)
+    jax.clear_caches()
+    assert "xla_cpu_small_call" not in lowered.as_text()
+    found = lowered.compile()(5e-7)
+    jax.tree.map(functools.partial(np.testing.assert_allclose, rtol=1e-7), found, expected)
+    if function is stems:
+        assert (found[0][0][1][1][0] == 0).tolist() == [False, True, True]
+
+
+def test_a_gpu_solves_a_batch_of_right_hand_sides_in_one_call():
+    def solved(diagonal, several):
+        matrix = banded.Bands(0 * diagonal, diagonal, 0 * diagonal)
+        return jax.vmap(banded.factorise(matrix, "library"))(several)
+
+    traced = jax.jit(jax.vmap(solved)).trace(jnp.ones((5, 1, 1, 9)), jnp.ones((5, 3, 1, 9)))
+    text = traced.lower(lowering_platforms=("cuda",)).as_text()
+    assert re.search(r"gtsv2.*-> tensor<5x3x9x1xf", text)  # with more columns, it is called 5 times
 
 
 @pytest.mark.slow

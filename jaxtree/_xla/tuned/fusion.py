@@ -1,11 +1,14 @@
-"""Keeping XLA from fusing what is faster apart, within a single kernel.
+"""Keeping XLA from fusing what is faster apart on a CPU, and letting it fuse on a GPU.
 
-A fused join puts a branch in its neighbours' loop, which then does not vectorise, and copies their
-code into every branch, which makes compilation several times slower. Fused exponentials make a
-chain too long for the processor to overlap with the next element's.
+In a CPU's single kernel, a fused join puts a branch in its neighbours' loop, which then does not
+vectorise, and copies their code into every branch, which makes compilation several times slower.
+Fused exponentials make a chain too long for the processor to overlap with the next element's. On a
+GPU each join would be a kernel of its own.
 """
 
 import functools
+import itertools
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -25,25 +28,53 @@ _MAY_BE_THREADED = 512  # elements; XLA's cost model shares out an exponential f
 def isolate(jaxpr: Any) -> Any:
     """`jaxpr` with each join, exponential and `kept` array in a call of its own."""
 
-    def within(parameter: Any) -> Any:
-        if isinstance(parameter, Jaxpr):
-            return isolate(parameter)
-        if isinstance(parameter, ClosedJaxpr):
-            return parameter.replace(jaxpr=isolate(parameter.jaxpr))
-        if type(parameter) is tuple:
-            return tuple(map(within, parameter))
-        return parameter
-
     def isolated(equation: Any) -> Any:
         if _rounds_nothing(equation):
             return equation.replace(primitive=lax.copy_p, params={})
         if not _stands_alone(equation):
-            return equation.replace(params={k: within(v) for k, v in equation.params.items()})
+            return _within(equation, isolate)
         shapes = [jax.ShapeDtypeStruct(x.aval.shape, x.aval.dtype) for x in equation.invars]
         call = _unfused(equation.primitive, tuple(equation.params.items()), *shapes)
         return equation.replace(primitive=call.primitive, params=call.params)
 
     return jaxpr.replace(eqns=[isolated(equation) for equation in with_stores(jaxpr).eqns])
+
+
+def without_joins(jaxpr: Any) -> Any:
+    """`jaxpr` with each join of real numbers as a sum of padded parts."""
+
+    def changed(equation: Any) -> Any:
+        if equation.primitive.name != "concatenate" or equation.outvars[0].aval.dtype.kind != "f":
+            return _within(equation, without_joins)
+        added = jax.jit(functools.partial(_added, equation.params["dimension"]))
+        call = jax.make_jaxpr(added)(*(x.aval for x in equation.invars)).eqns[0]
+        return equation.replace(primitive=call.primitive, params=call.params)
+
+    return jaxpr.replace(eqns=[*map(changed, jaxpr.eqns)])
+
+
+def _added(axis: int, *parts: Array) -> Array:
+    edges = [0, *itertools.accumulate(x.shape[axis] for x in parts)]
+
+    def padded(x: Array, start: int, end: int) -> Array:
+        return jnp.pad(
+            x, [(start, edges[-1] - end) if i == axis else (0, 0) for i in range(x.ndim)]
+        )
+
+    return functools.reduce(jnp.add, map(padded, parts, edges, edges[1:]))
+
+
+def _within(equation: Any, change: Callable[[Any], Any]) -> Any:
+    """The equation, with each jaxpr among its parameters changed."""
+
+    def changed(parameter: Any) -> Any:
+        if isinstance(parameter, Jaxpr):
+            return change(parameter)
+        if isinstance(parameter, ClosedJaxpr):
+            return parameter.replace(jaxpr=change(parameter.jaxpr))
+        return tuple(map(changed, parameter)) if type(parameter) is tuple else parameter
+
+    return equation.replace(params={name: changed(x) for name, x in equation.params.items()})
 
 
 def _rounds_nothing(equation: Any) -> bool:

@@ -19,6 +19,7 @@ from jax.interpreters import ad, batching, mlir, partial_eval
 from jaxtyping import Array
 
 from jaxtree._xla.context import Context
+from jaxtree._xla.tuned.fusion import without_joins
 from jaxtree._xla.tuned.single_kernel import as_single_kernel
 from jaxtree._xla.tuned.unrolled import pays, unrolled_vmap
 
@@ -283,9 +284,12 @@ def _lower(platform: str, rule_context: Any, *operands: Any, program: _Program) 
     def run(*arrays: Array) -> Sequence[Array]:
         return program.run(Context(platform), arrays)
 
-    function = (
-        as_single_kernel(run) if platform == "cpu" and isinstance(program.width, int) else run
-    )
+    def fusible(*arrays: Array) -> Sequence[Array]:
+        traced = jax.make_jaxpr(run)(*arrays)
+        return jax.core.eval_jaxpr(without_joins(traced.jaxpr), traced.consts, *arrays)
+
+    function = as_single_kernel(run) if platform == "cpu" else fusible
+    function = function if isinstance(program.width, int) else run
     lower = mlir.lower_fun(function, multiple_results=True)
     if not any(aval.sharding.mesh.explicit_axes for aval in rule_context.avals_in):
         return lower(rule_context, *operands)
@@ -298,5 +302,5 @@ ad.primitive_jvps[_staged] = _jvp
 ad.primitive_transposes[_staged] = _transpose
 partial_eval.dce_rules[_staged] = _prune
 batching.fancy_primitive_batchers[_staged] = _batch
-mlir.register_lowering(_staged, functools.partial(_lower, "accelerator"))
-mlir.register_lowering(_staged, functools.partial(_lower, "cpu"), platform="cpu")
+mlir.register_lowering(_staged, lambda *x, **more: _lower("accelerator", *x, **more))
+mlir.register_lowering(_staged, lambda *x, **more: _lower("cpu", *x, **more), platform="cpu")

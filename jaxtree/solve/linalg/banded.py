@@ -3,6 +3,7 @@
 There is no pivoting: I − hγJ of a network of conductances is diagonally dominant by columns.
 """
 
+import functools
 from typing import Literal
 
 import jax
@@ -14,7 +15,7 @@ from jaxtyping import Array
 from jaxtree.solve.linalg import twisted
 from jaxtree.solve.linalg.blocks import Bands, Blocks, Column, Linear, apply, invert, multiply
 
-Method = Literal["thomas", "cyclic"]
+Method = Literal["thomas", "cyclic", "library"]
 
 
 def jacobian(linear: Linear, slots: int, levels: int) -> Bands:
@@ -46,12 +47,14 @@ def factorise(matrix: Bands, method: Method) -> Linear:
     """Factorise once, and return the function that solves for any right-hand side.
 
     `"thomas"` is the O(n) sequential elimination that suits a CPU. `"cyclic"` is parallel cyclic
-    reduction: O(n log n) work in log n passes, which suits a GPU.
+    reduction: O(n log n) work in log n passes, which suits a GPU. `"library"` is that too, but for
+    one slot, where it calls cuSPARSE or LAPACK. The passes then stay within one kernel.
     """
     if matrix.diagonal.shape[-1] == 1:
         inverse = invert(matrix.diagonal)
         return lambda b: apply(inverse, b)
-    eliminate = {"thomas": twisted.factorise, "cyclic": _cyclic}[method]
+    library = _library if len(matrix.diagonal) == 1 else _cyclic
+    eliminate = {"thomas": twisted.factorise, "cyclic": _cyclic, "library": library}[method]
     solve, transposed = eliminate(lax.stop_gradient(matrix))
     # Derivatives come from A dx = db − dA x, which reuses the factors as they are.
     return lambda b: lax.custom_linear_solve(
@@ -60,6 +63,18 @@ def factorise(matrix: Bands, method: Method) -> Linear:
         solve=lambda _, b: solve(b),
         transpose_solve=lambda _, b: transposed(b),
     )
+
+
+def _library(matrix: Bands) -> tuple[Linear, Linear]:
+    lower, diagonal, upper = (band[0, 0] for band in matrix)
+
+    def solve(lower: Array, upper: Array, b: Column) -> Column:
+        # A batch of right-hand sides must be one of matrices too, or JAX calls once for each.
+        own = jnp.where(False, b[0], diagonal)
+        return lax.linalg.tridiagonal_solve(lower, own, upper, b.T).T
+
+    transposed = _shift(upper, 1), _shift(lower, -1)
+    return functools.partial(solve, lower, upper), functools.partial(solve, *transposed)
 
 
 def _cyclic(matrix: Bands) -> tuple[Linear, Linear]:

@@ -6,7 +6,7 @@ import pytest
 from jaxtree.solve.linalg import banded
 
 
-@pytest.mark.parametrize("method", ["thomas", "cyclic"])
+@pytest.mark.parametrize("method", ["thomas", "cyclic", "library"])
 @pytest.mark.parametrize(
     ("slots", "levels"), [(1, 2), (1, 3), (1, 12), (1, 23), (2, 1), (2, 6), (2, 7), (3, 5)]
 )
