@@ -201,7 +201,7 @@ def _batch(axis: Any, operands: Sequence[Array], dims: Sequence[Any], *, program
     operands = [
         x if dim is None else jnp.moveaxis(x, dim, 0) for x, dim in zip(operands, dims, strict=True)
     ]
-    in_axes = [None if dim is None else 0 for dim in dims]
+    in_axes, shared = [None if dim is None else 0 for dim in dims], _shared(program, dims)
 
     def mapped(run: Flat, in_axes: list[int | None]) -> Flat:
         def over_batch(context: Context, arrays: Sequence[Array]) -> Sequence[Array]:
@@ -210,7 +210,8 @@ def _batch(axis: Any, operands: Sequence[Array], dims: Sequence[Any], *, program
             name = object()
             inner = functools.partial(run, dataclasses.replace(context, axes=(*context.axes, name)))
             together: Any = jax.vmap(inner, in_axes=(in_axes,), axis_name=name)
-            if pays(program.width, axis.size):
+            # Tangents alone would compile four times as long, and run no faster.
+            if pays(program.width, axis.size) and not any(shared):
                 together = unrolled_vmap(inner, in_axes, name, final=True)
             most = max(_IN_CACHE // program.width, 1) if context.platform == "cpu" else axis.size
             return _in_groups(together, list(arrays), in_axes, axis.size, most)
@@ -221,10 +222,8 @@ def _batch(axis: Any, operands: Sequence[Array], dims: Sequence[Any], *, program
         assert program.transposed is not None
         axes = [*in_axes[: program.fixed], *[0] * len(program.outputs)]
         results = mapped(program.transposed, axes)(context, arrays)
-        shared = [dim is None for dim in in_axes[program.fixed :]]
-        return [r.sum(0) if is_shared else r for r, is_shared in zip(results, shared, strict=True)]
-
-    shared = _shared(program, dims)
+        own = in_axes[program.fixed :]
+        return [r.sum(0) if dim is None else r for r, dim in zip(results, own, strict=True)]
 
     def run(context: Context, arrays: Sequence[Array]) -> list[Array]:
         results = mapped(program.run, in_axes)(context, arrays)
