@@ -1,27 +1,44 @@
 """What a map and a long prediction cost, under the synthetic weather of `jt.example_region`.
 
-    python benchmarks/maps.py tree-year | predict YEARS | region FOLDER [--side 100] [--years 30]
+    python benchmarks/maps.py tree-year | accuracy
+    python benchmarks/maps.py predict YEARS [--before CHECKOUT]
+    python benchmarks/maps.py region FOLDER [--side 100] [--years 30]
 
-`tree-year` and `predict` take one core, once compiled. `region` writes its weather to FOLDER, and
-times the whole command on all cores, with an empty cache.
+`tree-year` and `predict` take one core, once compiled. `accuracy` compares a map with a converged
+run in float64. `region` writes its weather to FOLDER, and times the whole command on all cores,
+with an empty cache.
 """
 
 import argparse
+import functools
+import math
 import os
-import resource
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
+import jax
 from timing import best_time, hardware, pin
+from waits import timed
 
 import jaxtree as jt
-from jaxtree.cli import runtime
 
 BEECH = "Fagus sylvatica"
+PREDICT = """
+import resource, time, jaxtree as jt
+from jaxtree.cli import runtime
+runtime.start()
+season = jt.read_season("in.nc", species="{}")
+for _ in range(2):
+    began = time.perf_counter()
+    jt.predict_season(season, {})
+print(f"{{time.perf_counter() - began:.1f}} s, {{resource.getrusage(0).ru_maxrss / 1e6:.2f}} GB")
+"""
 
 
 def tree_year() -> None:
@@ -37,12 +54,35 @@ def tree_year() -> None:
         print(f"{side**2} cells, {draws} draws: {(long - short) / 640 * 1e3:.1f} ms a tree-year")
 
 
-def predict(years: int) -> None:
-    weather = jt.example_region(3, 3, years).isel(lat=1, lon=1)
-    season = jt.read_season(weather, species=BEECH)
-    print(
-        f"{best_time(lambda: jt.predict_season(season), 0.0):.1f} s, {peak(resource.RUSAGE_SELF)}"
-    )
+def accuracy() -> None:
+    weather = jt.example_region(4, 3, 6).isel(lon=[2])
+    mapped = jt.predict_map(weather, species=BEECH, draws=1).squeeze("lon")
+    closely = functools.partial(jt.run_site, tolerance=1e-5, max_step=0.25)
+    for row in range(4):
+        season = jt.read_season(weather.isel(lat=row, lon=0), species=BEECH)
+        with (
+            mock.patch("jaxtree.forest.years.run_site", closely),
+            mock.patch("jaxtree.sites.ensemble._AT_ONCE", math.inf),
+        ):
+            exact = jt.predict_season(season, draws=8).yearly
+        flow, dawn, noon = (
+            abs(mapped[name][{"lat": row}].values - exact[name])
+            for name in ("transpiration_mm", "psi_predawn_MPa", "psi_midday_MPa")
+        )
+        print(
+            f"Down to {exact['psi_midday_MPa'].min():.1f} MPa: flows within "
+            f"{(flow / exact['transpiration_mm']).max():.2%}, ψ {max(*dawn, *noon):.3f} MPa"
+        )
+
+
+def predict(years: int, before: Path | None) -> None:
+    here = Path(__file__).resolve().parents[1]
+    runs = [(here, ""), (here, "draws=32"), *([(before.resolve(), "")] if before else [])]
+    for checkout, options in runs:
+        with tempfile.TemporaryDirectory() as folder:
+            jt.example_region(3, 3, years).isel(lat=[1], lon=[1]).to_netcdf(Path(folder, "in.nc"))
+            found = timed(checkout, Path(folder), "-c", PREDICT.format(BEECH, options))[1]
+        print(checkout, options, found, end="", flush=True)
 
 
 def region(folder: Path, side: int, years: int) -> None:
@@ -58,23 +98,22 @@ def region(folder: Path, side: int, years: int) -> None:
     print(f"Status {status}: {minutes:.1f} minutes, {used.ru_maxrss / 1e6:.2f} GB")
 
 
-def peak(whose: int) -> str:
-    return f"{resource.getrusage(whose).ru_maxrss / 1e6:.2f} GB"
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["tree-year", "predict", "region"])
+    parser.add_argument("what", choices=["tree-year", "accuracy", "predict", "region"])
     parser.add_argument("value", nargs="?")
     parser.add_argument("--side", type=int, default=100)
     parser.add_argument("--years", type=int, default=30)
+    parser.add_argument("--before", type=Path)
     given = parser.parse_args()
     if given.what == "region":
         return region(Path(given.value), given.side, given.years)
     pin(1)
-    runtime.start()
+    jax.config.update("jax_enable_x64", True)
+    if given.what == "accuracy":
+        return accuracy()
     print(hardware())
-    return tree_year() if given.what == "tree-year" else predict(int(given.value))
+    return tree_year() if given.what == "tree-year" else predict(int(given.value), given.before)
 
 
 if __name__ == "__main__":
