@@ -7,7 +7,7 @@ import xarray as xr
 from jaxtree.declare import parameters
 from jaxtree.errors import InputError
 from jaxtree.io.files import PathLike, as_path, table_format, write_csv
-from jaxtree.io.formats import RESULT, SWEEP
+from jaxtree.io.formats import MAP, RESULT, SWEEP
 from jaxtree.io.netcdf import with_conventions, write_netcdf
 from jaxtree.methods.given import single
 from jaxtree.models.base import describe
@@ -123,7 +123,7 @@ def write_result(result: Result, path: PathLike, command: str | None = None) -> 
 
 
 def load_dataset(path: PathLike) -> xr.Dataset:
-    """Read a result or a sweep that any jaxtree up to this one wrote as NetCDF.
+    """Read a result, a sweep or a map that any jaxtree up to this one wrote as NetCDF.
 
     Args:
         path: the file.
@@ -139,12 +139,12 @@ def load_dataset(path: PathLike) -> xr.Dataset:
         >>> "sap_flow" in jt.load_dataset("run.nc")
         True
     """
-    remedy = "Give a .nc file from `jaxtree simulate` or `jaxtree sweep`."
+    remedy = "Give a .nc file from `jaxtree simulate`, `sweep` or `map`."
     try:
         dataset = xr.load_dataset(as_path(path), engine="netcdf4", decode_timedelta=False)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}. {remedy}") from None
-    for kind in (RESULT, SWEEP):
+    for kind in (RESULT, SWEEP, MAP):
         if kind.marker in dataset.attrs:
             current = kind.upgrade(dataset, dataset.attrs[kind.marker], path)
             return current.assign_attrs({kind.marker: kind.version})

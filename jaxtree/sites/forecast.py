@@ -126,7 +126,8 @@ def predict_season(
             known, variants = _from_traits(data, trees, said)
         else:
             known, variants = _from_fit(fitted, trees), {}
-            given = {"model": model, "leaves": leaves, "traits": traits, "lessons": lessons}
+            given = {"model": model, "leaves": leaves, "traits": traits}
+            given["lessons"] = lessons is not None
             said.add(*notes.beside_fit(data, known, given))
             data = dataclasses.replace(data, idle=("soil_water",) * (not known.feels_moisture))
         usual = {tree: x.knowing(values) for tree, x in known.posteriors.items()}

@@ -121,7 +121,7 @@ def test_a_killed_command_goes_on_without_redoing_its_blocks(weather, whole, tmp
     monkeypatch.setattr(mapping, "run_block", lambda *x: ran.append(1) or run(*x))
     assert main(words) == 0
     assert 0 < len(ran) == 4 - kept and not store.exists()
-    with xr.open_dataset(out) as found:
+    with jt.load_dataset(out) as found:
         xr.testing.assert_allclose(found[[*STRESS]], whole[[*STRESS]], 1e-5)
         assert found["failure_date"].notnull().equals(found["failure_chance"] == 1)
     assert "What the scenario changes" in out.with_suffix(".html").read_text("utf-8")
