@@ -210,8 +210,8 @@ def _batch(axis: Any, operands: Sequence[Array], dims: Sequence[Any], *, program
             name = object()
             inner = functools.partial(run, dataclasses.replace(context, axes=(*context.axes, name)))
             together: Any = jax.vmap(inner, in_axes=(in_axes,), axis_name=name)
-            # Tangents alone would compile four times as long, and run no faster.
-            if pays(program.width, axis.size) and not any(shared):
+            # Tangents alone would compile many times as long, and run no faster.
+            if pays(program.width, axis.size) and not _of_one_run(program, dims):
                 together = unrolled_vmap(inner, in_axes, name, final=True)
             most = max(_IN_CACHE // program.width, 1) if context.platform == "cpu" else axis.size
             return _in_groups(together, list(arrays), in_axes, axis.size, most)
@@ -242,8 +242,13 @@ def _batch(axis: Any, operands: Sequence[Array], dims: Sequence[Any], *, program
 
 def _shared(program: _Program, dims: Sequence[Any]) -> tuple[bool, ...]:
     """For each output, whether all the members of a batch have the same."""
-    alike = program.settled and all(dim is None for dim in dims[: program.fixed])
+    alike = program.settled and _of_one_run(program, dims)
     return program.settled if alike else (False,) * len(program.outputs)
+
+
+def _of_one_run(program: _Program, dims: Sequence[Any]) -> bool:
+    """Whether the members of a batch differ only in their tangents or cotangents."""
+    return program.fixed > 0 and all(dim is None for dim in dims[: program.fixed])
 
 
 def _in_groups(

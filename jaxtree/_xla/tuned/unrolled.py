@@ -20,7 +20,7 @@ from jaxtyping import Array
 from jaxtree._xla.tuned.jaxprs import bind, evaluate, pruned
 
 _LONGEST = 8  # axis of an array that is taken apart
-_FEW_UNKNOWNS, _MANY_MEMBERS = 12, 8
+_FEW_UNKNOWNS, _MANY_MEMBERS = 10, 8
 
 _FOLDED: dict[str, Callable[..., Any]] = {
     **{"add": np.add, "add_any": np.add, "sub": np.subtract, "mul": np.multiply},
