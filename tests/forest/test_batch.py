@@ -1,6 +1,7 @@
 """Synthetic sites of other species, lengths and drivers, through the public names alone."""
 
 import dataclasses
+import functools
 
 import equinox as eqx
 import jax
@@ -109,7 +110,8 @@ def test_gradients_by_traits_sizes_and_weather_match_finite_differences(batch):
             + jt.log_posterior(model, inputs, tolerance=1e-4) / 100
         )
 
-    slopes, outcomes = jax.jit(jax.vmap(jax.grad(outcome)))(batch), jax.jit(jax.vmap(outcome))
+    jit = functools.partial(jax.jit, compiler_options=jt.compiler_options())
+    slopes, outcomes = jit(jax.vmap(jax.grad(outcome)))(batch), jit(jax.vmap(outcome))
     assert all(np.isfinite(x).all() for x in jax.tree.leaves(slopes))
     places = {
         "traits": "p50 turgor_loss min_conductance root_depth storage_time leaves_per_sapwood"
