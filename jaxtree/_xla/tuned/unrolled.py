@@ -99,16 +99,17 @@ def unrolled_vmap(
     """
 
     def mapped(arrays: list[Array]) -> list[Array]:
-        differ = [axis is not None for axis in in_axes]
+        differ = [
+            axis is not None for x, axis in zip(arrays, in_axes, strict=True) if x is not None
+        ]
+        arrays, structure = jax.tree.flatten(arrays)  # a cotangent of zero is None
         size = next(len(x) for x, own in zip(arrays, differ, strict=True) if own)
         shapes = [
             jax.ShapeDtypeStruct(x.shape[own:], x.dtype)
             for x, own in zip(arrays, differ, strict=True)
         ]
-        traced, lanes = (
-            jax.make_jaxpr(function, axis_env=[(name, size)])(shapes),
-            _Lanes(size, name, final),
-        )
+        traced = jax.make_jaxpr(function, axis_env=[(name, size)])(structure.unflatten(shapes))
+        lanes = _Lanes(size, name, final)
         given = [
             _apart(jnp.moveaxis(x, 0, -1) if own else x, own)
             for x, own in zip(arrays, differ, strict=True)

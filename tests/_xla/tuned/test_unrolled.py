@@ -49,3 +49,8 @@ def test_rows_keep_their_rules_of_differentiation():
         return unrolled.over_rows(lambda row: rounded(row) + lax.stop_gradient(row), x, 1).sum()
 
     assert (jax.grad(total)(jnp.arange(9.0)) == 3).all()
+
+
+def test_an_argument_may_be_none():
+    mapped = unrolled.unrolled_vmap(lambda x: [2 * x[1] + (x[0] is None)], [0, 0], "members")
+    np.testing.assert_array_equal(mapped([None, jnp.arange(9.0)])[0], 2 * np.arange(9) + 1)
