@@ -228,3 +228,15 @@ def test_a_sapfluxnet_site_is_fitted_as_one_stand(field, tmp_path):
     assert 0.3 < fitted.stand["transpiration_mm"].mean() < 3
     jt.write_report(fitted, tmp_path / "report.html")
     assert np.isfinite(jt.log_posterior(fitted.fits["stand"].model, fitted.inputs["stand"]))
+
+
+@pytest.mark.slow
+def test_a_stand_with_optimal_stomata_conserves_water_and_saves_some_under_more_co2():
+    inputs = jt.site_inputs(season(weather=WEATHER[100:120].assign(co2_ppm=400)), stomata="optimal")
+    richer = dataclasses.replace(
+        inputs, weather=inputs.weather | {"co2": 2 * inputs.weather["co2"]}
+    )
+    now, then = (jt.run_site(jt.site_model(x), x) for x in (inputs, richer))
+    used = now.totals["transpiration"][-1]
+    assert 0.3 * used < then.totals["transpiration"][-1] < 0.95 * used
+    assert np.abs(now["balance_error"]).max() < 1e-9 * used
