@@ -7,6 +7,7 @@ with each site's own `predict_season`.
 """
 
 import argparse
+import functools
 import time
 import warnings
 from pathlib import Path
@@ -49,8 +50,9 @@ def main() -> None:
     seasons = [read(path, given.days) for path in sorted(given.sites.iterdir())]
     batch = jt.stack_sites([jt.site_inputs(season) for season in seasons])
     print(f"{len(seasons)} sites of {batch.steps.min():.0f} to {batch.steps.max():.0f} steps")
-    flows = np.asarray(timed("Runs", jax.jit(jax.vmap(flow)), batch))
-    slopes = timed("Gradients", jax.jit(jax.vmap(jax.grad(lambda x: flow(x).sum()))), batch)
+    jit = functools.partial(jax.jit, compiler_options=jt.compiler_options())
+    flows = np.asarray(timed("Runs", jit(jax.vmap(flow)), batch))
+    slopes = timed("Gradients", jit(jax.vmap(jax.grad(lambda x: flow(x).sum()))), batch)
     finite = [np.isfinite(x).reshape(len(seasons), -1).all(1) for x in jax.tree.leaves(slopes)]
     print(f"Finite flows: {np.isfinite(flows).all(1).sum()}; gradients: {np.all(finite, 0).sum()}")
     gaps = []
