@@ -108,7 +108,8 @@ def unrolled_vmap(
             jax.ShapeDtypeStruct(x.shape[own:], x.dtype)
             for x, own in zip(arrays, differ, strict=True)
         ]
-        traced = jax.make_jaxpr(function, axis_env=[(name, size)])(structure.unflatten(shapes))
+        example = jax.tree.unflatten(structure, shapes)
+        traced = jax.make_jaxpr(function, axis_env=[(name, size)])(example)
         lanes = _Lanes(size, name, final)
         given = [
             _apart(jnp.moveaxis(x, 0, -1) if own else x, own)
