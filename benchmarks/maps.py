@@ -67,11 +67,11 @@ def accuracy() -> None:
             exact = jt.predict_season(season, draws=8).yearly
         flow, dawn, noon = (
             abs(mapped[name][{"lat": row}].values - exact[name])
-            for name in ("transpiration_mm", "psi_predawn_MPa", "psi_midday_MPa")
+            for name in ("sap_flow_kg", "psi_predawn_MPa", "psi_midday_MPa")
         )
         print(
             f"Down to {exact['psi_midday_MPa'].min():.1f} MPa: flows within "
-            f"{(flow / exact['transpiration_mm']).max():.2%}, ψ {max(*dawn, *noon):.3f} MPa"
+            f"{(flow / exact['sap_flow_kg']).max():.2%}, ψ {max(*dawn, *noon):.3f} MPa"
         )
 
 
