@@ -56,10 +56,11 @@ def tree_year() -> None:
 
 def accuracy() -> None:
     weather = jt.example_region(4, 3, 6).isel(lon=[2])
-    mapped = jt.predict_map(weather, species=BEECH, draws=1).squeeze("lon")
+    dense = {"species": BEECH, "leaf_area_index": 5, "soil_depth": 0.6}  # so that it runs dry
+    mapped = jt.predict_map(weather, **dense, draws=1).squeeze("lon")
     closely = functools.partial(jt.run_site, tolerance=1e-5, max_step=0.25)
     for row in range(4):
-        season = jt.read_season(weather.isel(lat=row, lon=0), species=BEECH)
+        season = jt.read_season(weather.isel(lat=row, lon=0), **dense)
         with (
             mock.patch("jaxtree.forest.years.run_site", closely),
             mock.patch("jaxtree.sites.ensemble._AT_ONCE", math.inf),

@@ -1,5 +1,7 @@
 """Partial pooling, against the joint Gaussian of a whole population."""
 
+import functools
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -37,7 +39,10 @@ def test_many_well_known_members_show_their_scatter(scatter):
 
 
 @pytest.mark.slow
-def test_a_short_record_borrows_from_its_species():
+def test_a_short_record_borrows_from_its_species(monkeypatch):
+    """Under the declared priors: three times the lessons' value is at the very edge of theirs."""
+    inputs = functools.partial(jt.site_inputs, lessons=False)
+    monkeypatch.setattr(plots, "site_inputs", inputs)
     errors = {True: [], False: []}
     for seed in range(4):
         weather, _, flows = plots.study(25, 6, {"half_light": 3.0}, seed)
@@ -45,8 +50,8 @@ def test_a_short_record_borrows_from_its_species():
         flows["T1"] = flows["T1"].where(weather["shortwave_W_m2"] == 0)  # says little of light
         table = weather.join(flows.add_prefix("sap_flow_kg_h:"))
         season = jt.read_season(table, species=plots.SPECIES, diameter=30, height=plots.HEIGHT)
-        usual = jt.get_parameter(plots.synthetic.varied(jt.site_inputs(season), {}), "half_light")
+        usual = jt.get_parameter(plots.synthetic.varied(inputs(season), {}), "half_light")
         for pool, own in errors.items():
-            model = jt.fit_season(season, pool=pool).fits["T1"].model
+            model = jt.fit_season(season, pool=pool, lessons=False).fits["T1"].model
             own.append(np.log(jt.get_parameter(model, "half_light") / (3 * usual)))
     assert np.linalg.norm(errors[True]) < 0.6 * np.linalg.norm(errors[False])
