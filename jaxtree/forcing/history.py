@@ -89,5 +89,5 @@ def with_history(
         count = len(values) * int(past.days) // history.days
         edges = past.first + np.linspace(0, 24 * past.days, count + 1)
         signals[name] = Series.from_means(edges, values[:count])
-    optional = {*forcing.optional, *signals, _PREPARED}
+    optional = {*forcing.optional, *signals, *read, _PREPARED}
     return Forcing(extra=forcing.signals | signals, optional=optional)
