@@ -20,6 +20,7 @@ START = """
 import jax, resource, jaxtree as jt
 jax.config.update("jax_enable_x64", True)
 """
+AS_COMMANDS = "from jaxtree.cli import runtime; runtime.start()"
 GRADIENT = """
 tree, weather = jt.preset("tree", cells=135).model, jt.synthetic_weather(365)
 def loss(tree):
@@ -64,6 +65,7 @@ def main() -> None:
         "A first fit": fit("GBR_GUI_ST2", "2003-07-23", "2003-09-21"),
         "The next fit, with that cache": fit("GBR_GUI_ST3", "2003-07-16", "2003-08-28"),
         "The whole tree's first gradient": ["-c", START + GRADIENT],
+        "That, as the commands compile it": ["-c", AS_COMMANDS + START + GRADIENT],
         "20 lengths": ["-c", START + LENGTHS.format(20)],
     }
     checkouts = [Path(__file__).resolve().parents[1], *filter(None, [given.before])]
