@@ -66,8 +66,9 @@ def accuracy() -> None:
             mock.patch("jaxtree.sites.ensemble._AT_ONCE", math.inf),
         ):
             exact = jt.predict_season(season, draws=8).yearly
+        exact = exact[exact["sap_flow_kg"] > 1]  # once it is dead, potentials are the other draws'
         flow, dawn, noon = (
-            abs(mapped[name][{"lat": row}].values - exact[name])
+            abs(mapped[name][{"lat": row}].values[exact.index] - exact[name])
             for name in ("sap_flow_kg", "psi_predawn_MPa", "psi_midday_MPa")
         )
         print(
