@@ -101,8 +101,14 @@ def test_what_cannot_stack_or_run_is_refused_with_its_cause(seasons, batch):
 @pytest.mark.slow
 def test_gradients_by_traits_sizes_and_weather_match_finite_differences(batch):
     def outcome(inputs):
-        result = run(inputs, tolerance=1e-4)
-        return result.mean("sap_flow").sum() / 100 + result["psi_leaf"].sum() / inputs.steps
+        model = jt.site_model(inputs)
+        result = jt.run_site(model, inputs, tolerance=1e-4)
+        dryness = result["psi_leaf"].sum() / inputs.steps
+        return (
+            result.mean("sap_flow").sum() / 100
+            + dryness
+            + jt.log_posterior(model, inputs, tolerance=1e-4) / 100
+        )
 
     jit = functools.partial(jax.jit, compiler_options=jt.compiler_options())
     slopes, outcomes = jit(jax.vmap(jax.grad(outcome)))(batch), jit(jax.vmap(outcome))
@@ -125,24 +131,6 @@ def test_gradients_by_traits_sizes_and_weather_match_finite_differences(batch):
         exact = (part(slopes) * part(batch)).reshape(3, -1).sum(axis=1)
         np.testing.assert_allclose(exact, (up - down) / 2e-5, rtol=0.01, atol=1e-3, err_msg=name)
         assert np.abs(exact).max() > 1e-3 or name == "root_depth", name
-
-
-@pytest.mark.slow
-def test_the_log_posterior_has_the_gradient_of_finite_differences(seasons):
-    inputs = jt.site_inputs(seasons[0])
-
-    def density(factors):
-        own = eqx.tree_at(
-            lambda x: (x.traits["turgor_loss"], x.weather["vpd"]),
-            inputs,
-            (inputs.traits["turgor_loss"] * factors[0], inputs.weather["vpd"] * factors[1]),
-        )
-        return jt.log_posterior(jt.site_model(own), own, tolerance=1e-4)
-
-    both = jax.jit(jax.value_and_grad(density), compiler_options=jt.compiler_options())
-    differences = [(both(1 + h)[0] - both(1 - h)[0]) / 2e-5 for h in 1e-5 * np.eye(2)]
-    np.testing.assert_allclose(both(np.ones(2))[1], differences, rtol=0.01)
-    assert np.abs(differences).min() > 0.1
 
 
 @pytest.mark.slow
