@@ -8,23 +8,20 @@ as one kernel, and so does a copy.
 """
 
 import argparse
-import contextlib
 import math
 import os
 import re
 import tempfile
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
-from unittest import mock
 
 os.environ.update(JAX_PLATFORMS="cpu", JAX_SKIP_CUDA_CONSTRAINTS_CHECK="1")
 
 import equinox as eqx
 import jax
-import numpy as np
 from jax.experimental import topologies
+from workloads import FEW, WORKLOADS, Workload
 
 import jaxtree as jt
 from jaxtree._xla.tuned import options
@@ -43,79 +40,6 @@ gpu_device_info {
   driver_version: "13.0.0" runtime_version: "13.0.0" compile_time_toolkit_version: "13.0.0"
 }
 """
-BEECH = "Fagus sylvatica"
-FEW = 7  # the members of an example batch; no other leading axis has this length
-Workload = tuple[Callable[..., Any], tuple[Any, ...]]
-
-
-def uptake() -> Callable[[Any], Any]:
-    path = Path(__file__).with_name("speed-forcing.csv")
-    hours, flux = np.loadtxt(path, delimiter=",", skiprows=1).T
-    stem = jt.preset("lorimer-uniform", cells=100).model
-    forcing = jt.Forcing(hours, leaf_transpiration=flux)
-    return lambda x: jt.simulate(jt.set_parameters(stem, K_max=x), forcing, every=0.5).totals[
-        "uptake"
-    ][-1]
-
-
-def sweep() -> Workload:
-    return jax.vmap(uptake()), (np.ones(FEW, "f4"),)
-
-
-def gradients() -> Workload:
-    return jax.vmap(jax.grad(uptake())), (np.ones(FEW, "f4"),)
-
-
-def steps(result: jt.Result) -> None:
-    print(f"On the CPU, one member of the next tries {result.steps + result.rejected_steps} steps")
-
-
-def beech() -> Workload:
-    """A year of `jt.daily_forcing`, which version 0.2 can run too."""
-    days = {"min_temperature": 10.0, "max_temperature": 22.0, "shortwave": 150.0, "rain": 1.0}
-    days = {name: np.full(365, x) for name, x in days.items()}
-    tree, weather = jt.species_model(BEECH), jt.daily_forcing("2024-01-01", latitude=47, **days)
-
-    def used(x: Any) -> Any:
-        result = jt.simulate(jt.set_parameters(tree, root_conductance=x), weather)
-        return result.totals["transpiration"][-1]
-
-    steps(jt.simulate(tree, weather))
-    return jax.vmap(used), (np.ones(FEW, "f4"),)
-
-
-def arguments_of(target: str, caller: Callable[[], Any]) -> tuple[Any, ...]:
-    """Those that `caller` first gives to the function `target`."""
-    stop = KeyboardInterrupt
-    with mock.patch(target, side_effect=stop) as stub, contextlib.suppress(stop):
-        caller()
-    return stub.call_args.args
-
-
-def map_year() -> Workload:
-    from jaxtree.maps.years import one_year
-
-    weather = jt.example_region(2 * FEW, 1, 2).isel(lat=slice(FEW))
-    inputs = jt.site_inputs(
-        jt.read_season(weather.isel(lat=0, lon=0, time=slice(365)), species=BEECH)
-    )
-    steps(jt.run_site(jt.site_model(inputs), inputs))
-    return one_year, arguments_of(
-        "jaxtree.maps.years.one_year", lambda: jt.predict_map(weather, species=BEECH, draws=1)
-    )
-
-
-def training() -> Workload:
-    with tempfile.TemporaryDirectory() as folder:
-        files = jt.example_files(folder)
-        season = jt.read_season(files.logger, **files.site)
-    function, members, *rest = arguments_of(
-        "jaxtree.inference.learning.map_members", lambda: jt.learn({"plot": season})
-    )
-    return function, (jax.tree.map(lambda x: np.asarray(x)[[0] * FEW], members), *rest)
-
-
-WORKLOADS = {x.__name__: x for x in (sweep, gradients, beech, map_year, training)}
 
 
 def compiled(workload: Workload, members: int, dumps: str) -> Any:
