@@ -82,6 +82,6 @@ def daily_forcing(
         weights = diurnal.raininess(hourly["vpd"])
         amounts = fallen[:, None] * weights / weights.sum(axis=1, keepdims=True)
         drivers["rain"] = Steps.from_amounts(edges, amounts.ravel())
-    midnights = sun.day_of_year(np.append(dates, dates[-1] + 1))
+    midnights = sun.day_of_year(np.append(dates, dates[-1] + np.timedelta64(1, "D")))
     drivers["day_length"] = Series(edges[::24], 2 * sun.half_day(midnights, latitude))
     return Forcing(start=start, optional=["day_length"], **drivers)

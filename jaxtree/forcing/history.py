@@ -70,10 +70,16 @@ class Past(NamedTuple):
         return History(weather.noting(read), len(self.hours) // 24)
 
     def at(self, values: Array, hours: Array) -> Array:
-        """A law's daily or hourly `values` at any times, joined by straight lines."""
+        """A law's daily or hourly `values` at any times, joined by straight lines.
+
+        The lines bend only at whole hours, where steps land anyway: at each day's middle, or at
+        the mean of each two hours.
+        """
         width = len(self.hours) // len(values)
-        last = 24 * self.days // width - 1
-        position = jnp.clip((hours - self.first) / width - 0.5, 0, last.astype(hours.dtype))
+        last, position = 24 * self.days // width - 1, (hours - self.first) / width
+        if width == 1:
+            values = (jnp.concatenate([values[:1], values[:-1]]) + values) / 2
+        position = jnp.clip(position - 0.5 * (width > 1), 0, last.astype(hours.dtype))
         before = position.astype(last.dtype)
         weight = (position - before.astype(hours.dtype)).reshape(-1, *[1] * (values.ndim - 1))
         return values[before] * (1 - weight) + values[jnp.minimum(before + 1, last)] * weight
@@ -85,9 +91,8 @@ def with_history(
     """`forcing` with whatever `laws` make of its history."""
     past, signals = Past.of(forcing, run), {}
     history = past.history(forcing.untabulated(), read)
+    hours = past.first + np.arange(24 * past.days + 1.0)
     for name, values in (found for law in laws for found in law(history).items()):
-        count = len(values) * int(past.days) // history.days
-        edges = past.first + np.linspace(0, 24 * past.days, count + 1)
-        signals[name] = Series.from_means(edges, values[:count])
+        signals[name] = Series(hours, past.at(values, hours))
     optional = {*forcing.optional, *signals, *read, _PREPARED}
     return Forcing(extra=forcing.signals | signals, optional=optional)

@@ -188,7 +188,7 @@ class Steps(Tabulated):
         if amounts.ndim != 1:
             raise InputError(f"Give one row of amounts, not an array of shape {amounts.shape}.")
         rates = amounts / np.diff(edges).astype(amounts.dtype)
-        steps = cls(edges, array_module(rates).append(rates, 0.0), hold=True)
+        steps = cls(edges, array_module(rates).pad(rates, (0, 1)), hold=True)
         object.__setattr__(steps, "before", -1)
         if _is_record(edges):
             object.__setattr__(steps, "covers", (float(edges[0]), float(edges[-1])))

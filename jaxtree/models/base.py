@@ -152,8 +152,7 @@ class Model(Part):
     ) -> Any:
         """`forcing` with the drivers that this model's parts derive from its history.
 
-        `simulate` does this itself, but reads them only at the times that its steps land on, which
-        smooths an hourly one a little. In your own `diffeqsolve`, doing it once saves doing it in
+        `simulate` does this itself. In your own `diffeqsolve`, doing it once saves doing it in
         every call of `vector_field`.
 
         Args:

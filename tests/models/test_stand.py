@@ -157,13 +157,11 @@ def test_a_run_agrees_with_stock_diffrax_on_the_same_vector_field():
     ).ys
     for tableau in ("ros3", "ros34pw2"):
         options = {"solver": jt.Rosenbrock(tableau), "tolerance": 1e-6}
-        ours = jt.simulate(MIXED, forcing, hours=hours[::6], **options)
+        ours = jt.simulate(MIXED, SHOWERS, hours=hours[::6], **options)
         np.testing.assert_allclose(ours.final_state.surface, stock.surface[-1], atol=1e-4)
         for name in ("cohort_transpiration", "cohort_sap_flow", "interception"):
             np.testing.assert_allclose(ours.totals[name], stock.flows[name], rtol=1e-4, atol=1e-5)
-    # Unprepared, the hourly correction is read only at the ends of each hour.
-    plain = run().totals["cohort_transpiration"][24]
-    np.testing.assert_allclose(plain, stock.flows["cohort_transpiration"][-1], rtol=2e-3)
+    assert jt.simulate(MIXED, forcing, days=1).ok  # and names no driver as unused
 
 
 @pytest.mark.slow

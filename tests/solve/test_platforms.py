@@ -14,6 +14,7 @@ from jaxtree.physics.numerics import exp, kept
 from jaxtree.solve.linalg import banded
 
 tuned_only = pytest.mark.skipif(IS_PLAIN, reason="the plain path has no kernels of its own")
+cpu_only = pytest.mark.skipif(jax.default_backend() != "cpu", reason="only a CPU has one kernel")
 MODEL, FORCING = jt.preset("lorimer", cells=12)
 BEECH = jt.species_model("Fagus sylvatica")
 
@@ -50,6 +51,7 @@ def test_it_lowers_for_cuda_with_no_host_callback(function):
 
 @pytest.mark.parametrize("name", ["lorimer", "tree"])
 @tuned_only
+@cpu_only
 @pytest.mark.slow
 def test_both_loops_of_a_gradient_are_single_kernels(name, monkeypatch):
     monkeypatch.setenv("JAXTREE_SINGLE_KERNEL", "1")
@@ -97,6 +99,14 @@ def many_beeches(scale):
         return result["psi_leaf"], result.totals["transpiration"], result.steps
 
     return jax.vmap(one)(scale * jnp.geomspace(1e5, 1e6, 8))
+
+
+@tuned_only
+@cpu_only
+def test_a_batch_of_small_trees_is_a_single_kernel(monkeypatch):
+    """It is twenty times slower if a new JAX hides its loops from `unrolled`, but still right."""
+    monkeypatch.setenv("JAXTREE_SINGLE_KERNEL", "1")
+    assert "xla_cpu_small_call" in jax.jit(many_beeches).lower(5e-7).as_text()
 
 
 @pytest.mark.parametrize("function", [stems, many_beeches])
@@ -149,6 +159,7 @@ def test_a_long_column_runs(most):
 
 
 @tuned_only
+@cpu_only
 def test_a_kernel_keeps_the_meaning_of_every_kind_of_padding_and_of_rounding(monkeypatch):
     monkeypatch.setenv("JAXTREE_SINGLE_KERNEL", "1")
     paddings = [[(1, 0, 0), (0, 2, 0)], [(0, 0, 0), (2, -1, 0)], [(0, 1, 1), (0, 0, 0)]]
@@ -166,6 +177,7 @@ def test_a_kernel_keeps_the_meaning_of_every_kind_of_padding_and_of_rounding(mon
 
 @pytest.mark.parametrize("rows", [5, 6, 11, 1000])
 @tuned_only
+@cpu_only
 def test_a_kernel_takes_arrays_that_xla_would_share_among_threads(rows, monkeypatch):
     monkeypatch.setenv("JAXTREE_SINGLE_KERNEL", "1")
 
@@ -180,6 +192,7 @@ def test_a_kernel_takes_arrays_that_xla_would_share_among_threads(rows, monkeypa
 
 
 @tuned_only
+@cpu_only
 def test_the_single_kernel_changes_no_result_even_when_all_inputs_are_constants(monkeypatch):
     def compiled():
         jax.clear_caches()

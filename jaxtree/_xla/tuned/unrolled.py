@@ -191,16 +191,25 @@ def _closed(jaxpr: Any) -> Any:
     return jaxpr if isinstance(jaxpr, ClosedJaxpr) else ClosedJaxpr(jaxpr, [])
 
 
+def _scanned(about: Any) -> tuple[int, int]:
+    """Where a scan's carry starts and ends among its operands. JAX 0.11 says it in a new way."""
+    if "ft_in" in about:
+        constants, carried, _ = map(len, about["ft_in"].unpack())
+    else:
+        constants, carried = about["num_consts"], about["num_carry"]
+    return constants, constants + carried
+
+
 def _loop(equation: Any) -> tuple[Any, int, int] | None:
     """The body of a loop that has only a carry, and where its constants and that carry start."""
     about = equation.params
     if equation.primitive.name == "while":
         first = about["cond_nconsts"]
         return about["body_jaxpr"], first, first + about["body_nconsts"]
-    if equation.primitive.name == "scan" and "num_carry" in about:
-        carried = len(equation.invars) - about["num_consts"]
-        if carried == about["num_carry"] == len(equation.outvars):
-            return about["jaxpr"], 0, about["num_consts"]
+    if equation.primitive.name == "scan":
+        start, end = _scanned(about)
+        if end == len(equation.invars) == start + len(equation.outvars):
+            return about["jaxpr"], 0, start
     return None
 
 
@@ -268,8 +277,8 @@ class _Lanes:
         name, about = equation.primitive.name, equation.params
         if name in _MOVED:
             return _MOVED[name](*values, **about)
-        if name == "scan" and "num_carry" in about:
-            return self._in_a_row(values, **about)
+        if name == "scan":
+            return self._in_a_row(values, about)
         like = equation.outvars[0].aval
         if name == "iota":
             return [_apart(np.indices(like.shape, like.dtype)[about["dimension"]])]
@@ -298,18 +307,15 @@ class _Lanes:
             self.done[key] = atoms, primitive.bind(*alike, **about)  # which keeps the ids unique
         return self.done[key][1]
 
-    def _in_a_row(
-        self, values: list[Any], jaxpr: Any, num_consts: int, num_carry: int, **about: Any
-    ) -> list[Any]:
+    def _in_a_row(self, values: list[Any], about: Any) -> list[Any]:
         """A short scan, written out."""
-        order, end, rows = -1 if about["reverse"] else 1, num_consts + num_carry, []
-        carry = values[num_consts:end]
+        (start, end), order, rows = _scanned(about), -1 if about["reverse"] else 1, []
+        carry = values[start:end]
         for i in range(about["length"])[::order]:
-            found = self.call(
-                jaxpr, [*values[:num_consts], *carry, *(x[i, ...] for x in values[end:])]
-            )
-            carry = found[:num_carry]
-            rows.append(found[num_carry:])
+            row = [x[i, ...] for x in values[end:]]
+            found = self.call(about["jaxpr"], [*values[:start], *carry, *row])
+            carry = found[: len(carry)]
+            rows.append(found[len(carry) :])
         return [*carry, *(np.stack(x[::order]) for x in zip(*rows, strict=True))]
 
     def _as_arrays(self, equation: Any, values: list[Value]) -> list[Value]:
