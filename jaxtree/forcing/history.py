@@ -76,12 +76,13 @@ class Past(NamedTuple):
         the mean of each two hours.
         """
         width = len(self.hours) // len(values)
-        last, position = 24 * self.days // width - 1, (hours - self.first) / width
+        last = jnp.asarray(24 * self.days // width - 1)
+        position = jnp.asarray((hours - self.first) / width)
         if width == 1:
             values = (jnp.concatenate([values[:1], values[:-1]]) + values) / 2
-        position = jnp.clip(position - 0.5 * (width > 1), 0, last.astype(hours.dtype))
+        position = jnp.clip(position - 0.5 * (width > 1), 0, last.astype(position.dtype))
         before = position.astype(last.dtype)
-        weight = (position - before.astype(hours.dtype)).reshape(-1, *[1] * (values.ndim - 1))
+        weight = (position - before.astype(position.dtype)).reshape(-1, *[1] * (values.ndim - 1))
         return values[before] * (1 - weight) + values[jnp.minimum(before + 1, last)] * weight
 
 

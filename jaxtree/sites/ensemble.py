@@ -26,7 +26,7 @@ from jaxtree.models.base import Model
 from jaxtree.models.parts.probe import gain_of
 from jaxtree.models.stand import COHORT, Stand
 from jaxtree.programs import program
-from jaxtree.sites.intervals import probe_band
+from jaxtree.sites.intervals import mean_of, probe_band
 from jaxtree.sites.site_data import SiteData
 from jaxtree.solve.checks import is_built_in
 from jaxtree.solve.result import Result
@@ -64,7 +64,7 @@ class Runs(NamedTuple):
 
     A member is NaN from where its run fails. A stand's have a last axis of cohorts, and it has a
     `balance` by day and by year. `drawn` has the members' parameters, by name. Of draws, `flow`
-    keeps only the first member and the two ends of `probe_band`.
+    keeps only the first member, their mean, and the two ends of `probe_band`.
     """
 
     flow: Float[Any, "members steps"]
@@ -165,7 +165,7 @@ class Ensemble:
             found = _unpadded(found, part, factors)
             flow, spare = _in_steps(found.flow, spare, self.data.rows_per_step)
             if factors:
-                flow = np.stack([flow[0], *probe_band(flow)])
+                flow = np.stack([flow[0], mean_of(flow), *probe_band(flow)])
             parts.append(found._replace(flow=flow))
         ledger = (
             None if self.variants else _joined([x.ledger for x in parts if x.ledger], self.hours)

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from jaxtree.data.prepare.drivers import HOUR
+from jaxtree.declare import get_parameter
 from jaxtree.ensemble.devices import cores
-from jaxtree.inference.averaging import averaged
+from jaxtree.inference.averaging import averaged, over_draws, reaches_far
 from jaxtree.inference.drift import Drift
 from jaxtree.inference.filling import Record, fill, fill_beside
 from jaxtree.inference.uncertainty import NINETY_FIVE
 from jaxtree.sites.channels import probe_faults
 from jaxtree.sites.site_data import SiteData, main_flow
+from jaxtree.sites.summary import EnsembleSummary
 from jaxtree.sites.tables import trusted
 from jaxtree.sites.water_use import ProbeErrors, totals
 
@@ -22,15 +24,17 @@ _MOST_UNFITTED, _FEWEST_READINGS = 6, 100  # neighbours that were not fitted, an
 
 def with_gaps_filled(
     series: pd.DataFrame,
-    data: SiteData,
+    summary: EnsembleSummary,
     drifts: Mapping[str, Drift],
     errors: Mapping[str, ProbeErrors],
     rival: pd.DataFrame | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """`series` with `filled_kg_h` and its band, and the table of water use.
 
-    With the series of a `rival` fit, it starts from the mean of the two.
+    With the series of a `rival` fit, it starts from the mean of the two. The draws of `summary`
+    are run only if a gap is long.
     """
+    data = summary.ensemble.data
     flow = (series["simulated_kg_h"] + (series if rival is None else rival)["simulated_kg_h"]) / 2
     weather, step = data.season.weather, data.season.step / HOUR
     tables = {tree: series[series["tree"] == tree] for tree in drifts}
@@ -38,6 +42,10 @@ def with_gaps_filled(
         tree: (x["observed_kg_h"].where(trusted(x)).to_numpy(), flow[x.index].to_numpy())
         for tree, x in tables.items()
     }
+    for tree in [tree for tree, pair in pairs.items() if reaches_far(*pair, step)]:
+        likeliest, mean, *_ = summary.trees[tree].flow
+        shift = float(get_parameter(summary.posteriors[tree].model, "probe.clock_offset")) / step
+        pairs[tree] = pairs[tree][0], over_draws(*pairs[tree], likeliest, mean, shift)
     pairs |= _unfitted(data, pairs)
 
     def alone(tree: str) -> Record:

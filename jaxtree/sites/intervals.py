@@ -94,6 +94,11 @@ def drawn(members: np.ndarray) -> np.ndarray:
     return members[len(members) > 1 :]
 
 
+def mean_of(members: np.ndarray) -> np.ndarray:
+    """Of those that have not failed."""
+    return np.ma.masked_invalid(members).mean(axis=0).filled(np.nan)
+
+
 def quantiles(members: np.ndarray, shares: tuple[float, ...]) -> np.ndarray:
     """Those below which a further member would fall so often. NaN is left out.
 

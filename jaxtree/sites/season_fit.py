@@ -293,7 +293,7 @@ def _tabulated(
     errors = {tree: ProbeErrors.of(main_flow(season.sensors, tree), stated) for tree in drifts}
     rival = None if physical is None else _readings(plan, physical)[0]
     if drifts:
-        series, water_use = with_gaps_filled(series, data, drifts, errors, rival)
+        series, water_use = with_gaps_filled(series, summary, drifts, errors, rival)
     else:
         series = summary.series(data.training_steps)
     fitted = _season_fit(

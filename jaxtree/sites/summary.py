@@ -101,7 +101,8 @@ class EnsembleSummary:
         season, parts = self.ensemble.data.season, []
         times = season.weather.index
         for tree, runs in self.trees.items():
-            probe, (flow, lower, upper) = main_flow(season.sensors, tree), runs.flow.astype(float)
+            probe = main_flow(season.sensors, tree)
+            flow, _, lower, upper = runs.flow.astype(float)
             observed = np.full(len(times), np.nan) if probe is None else probe.values.to_numpy()
             columns = {
                 "time": times,

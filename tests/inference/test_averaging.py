@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jaxtree.inference.averaging import averaged
+from jaxtree.inference.averaging import averaged, over_draws
 from jaxtree.inference.filling import fill
 
 DAYS, SEEN = 90, 50
@@ -49,3 +49,13 @@ def test_short_gaps_are_left_to_their_neighbours(record):
     readings = np.where(np.arange(len(true)) % 100 < 20, np.nan, 1.1 * true)
     alone = fill(readings, true, weather, 1.0)
     assert averaged(alone, readings, true, weather, 1.0) is alone
+
+
+def test_the_draws_move_a_forecast_on_the_probes_own_scale_and_clock(record):
+    _, true, readings = record
+    wilting = np.interp(np.arange(24 * DAYS) / 24, [SEEN + 1, DAYS], [1, 0.2])
+    likeliest, mean = 7 * true * wilting, 9 * true * (1 + wilting) / 2
+    late = [np.roll(x, -2) for x in (readings, true * wilting, true * (1 + wilting) / 2)]
+    np.testing.assert_allclose(over_draws(*late[:2], likeliest, mean, 2.0), late[2], atol=1e-9)
+    failed = np.full(len(true), np.nan)
+    np.testing.assert_array_equal(over_draws(readings, true, true, failed, 0.0), true)
