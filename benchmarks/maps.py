@@ -4,7 +4,7 @@
     python benchmarks/maps.py predict YEARS [--before CHECKOUT]
     python benchmarks/maps.py region FOLDER [--side 100] [--years 30]
 
-`tree-year` and `predict` take one core, once compiled. `accuracy` compares a map with a converged
+`tree-year` and `predict` take one core. `accuracy` compares a map with a converged
 run in float64. `region` writes its weather to FOLDER, and times the whole command on all cores,
 with an empty cache.
 """
@@ -27,16 +27,17 @@ from timing import best_time, hardware, pin
 from waits import timed
 
 import jaxtree as jt
+from jaxtree.cli import runtime
 
 BEECH = "Fagus sylvatica"
 PREDICT = """
 import resource, time, jaxtree as jt
 from jaxtree.cli import runtime
+getattr(runtime, "reuse_memory", int)()  # as the command does; an older checkout has none
 runtime.start()
 season = jt.read_season("in.nc", species="{}")
-for _ in range(2):
-    began = time.perf_counter()
-    jt.predict_season(season, {})
+began = time.perf_counter()
+jt.predict_season(season, {})
 print(f"{{time.perf_counter() - began:.1f}} s, {{resource.getrusage(0).ru_maxrss / 1e6:.2f}} GB")
 """
 
@@ -83,8 +84,9 @@ def predict(years: int, before: Path | None) -> None:
     for checkout, options in runs:
         with tempfile.TemporaryDirectory() as folder:
             jt.example_region(3, 3, years).isel(lat=[1], lon=[1]).to_netcdf(Path(folder, "in.nc"))
-            found = timed(checkout, Path(folder), "-c", PREDICT.format(BEECH, options))[1]
-        print(checkout, options, found, end="", flush=True)
+            for cache in ("an empty cache", "a full cache"):
+                found = timed(checkout, Path(folder), "-c", PREDICT.format(BEECH, options))[1]
+                print(f"{checkout} {options}, with {cache}: {found}", end="", flush=True)
 
 
 def region(folder: Path, side: int, years: int) -> None:
@@ -111,6 +113,7 @@ def main() -> None:
     if given.what == "region":
         return region(Path(given.value), given.side, given.years)
     pin(1)
+    runtime.reuse_memory()
     jax.config.update("jax_enable_x64", True)
     if given.what == "accuracy":
         return accuracy()

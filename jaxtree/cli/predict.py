@@ -62,6 +62,7 @@ def scenario_of(arguments: argparse.Namespace) -> dict[str, float]:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    runtime.reuse_memory()
     runtime.start()
     from jaxtree.data.prepare.season import read_season
     from jaxtree.report.answers import answer

@@ -1,6 +1,8 @@
 """What the commands share: JAX's settings, which the library never changes, and the terminal."""
 
+import ctypes
 import os
+import platform
 import sys
 import webbrowser
 from collections.abc import Iterable
@@ -11,6 +13,7 @@ from jaxtree.cli import peers
 
 # LLVM then compiles a quarter faster, and the runs are as quick. Only the environment can say so.
 _NO_UNROLLING = "--xla_backend_extra_options=xla_cpu_disable_loop_unrolling"
+_MALLOC = (-8, 1), (-4, 0), (-1, 300_000_000)  # M_ARENA_MAX, M_MMAP_MAX and M_TRIM_THRESHOLD
 
 
 def start(distributed: bool = False, join_timeout: float = 300.0) -> None:
@@ -30,6 +33,17 @@ def start(distributed: bool = False, join_timeout: float = 300.0) -> None:
     enable_cache()
     if distributed:
         peers.join(join_timeout)
+
+
+def reuse_memory() -> None:
+    """Have glibc keep what is freed in one heap. Call it before JAX starts its threads.
+
+    XLA takes its scratch memory anew for each year of a run. By default glibc maps it anew too, and
+    faulting in those pages is a fifth of a map's time.
+    """
+    if platform.libc_ver()[0] == "glibc" and not any(x.startswith("MALLOC_") for x in os.environ):
+        for option, value in _MALLOC:
+            ctypes.CDLL(None).mallopt(option, value)
 
 
 def is_first_process() -> bool:

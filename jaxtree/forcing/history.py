@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,29 +14,32 @@ from jaxtree.forcing.signals import Series
 from jaxtree.physics.history import FEWEST_DAYS, History
 from jaxtree.physics.weather import Weather
 
-Law = Callable[[History], dict[str, Array]]
-
 _PREPARED = "history"  # among the optional drivers, it marks a forcing as prepared
 
 
+class Law(Protocol):
+    def ahead(self, history: History) -> dict[str, Array]: ...
+
+
 def laws_ahead(model: Any, forcing: Any) -> list[Law]:
-    """The `ahead` methods of the model's parts, unless the forcing has their results already."""
+    """The model's parts that remember, unless the forcing has their results already."""
     if not isinstance(forcing, Forcing) or _PREPARED in forcing.optional:
         return []
-    return [part.ahead for part in parts(model) if hasattr(part, "ahead")]
+    return [part for part in parts(model) if hasattr(part, "ahead")]
 
 
 class Past(NamedTuple):
     """All that the tables cover, hour by hour, so that a resumed run meets the same seasons.
 
     Without tables it reaches from hour 0 to well past the run. Beyond its own `days`, the record
-    is repeated.
+    is repeated. `lately` may be its later part, which will do for a law with a `short_memory`.
     """
 
     first: Any
     days: Any
     hours: Any
     tables: dict[str, Any]
+    lately: "Past | None" = None
 
     @classmethod
     def of(
@@ -69,7 +72,18 @@ class Past(NamedTuple):
         weather = Weather(**self.tables, **untabulated.sample(self.hours))
         return History(weather.noting(read), len(self.hours) // 24)
 
-    def at(self, values: Array, hours: Array) -> Array:
+    def derived(
+        self, laws: Sequence[Law], untabulated: Forcing, read: set[str], hours: Any
+    ) -> dict[str, Array]:
+        """What the laws make of it, at those `hours`."""
+        found: dict[str, Array] = {}
+        for law in laws:
+            past = self.lately if self.lately and getattr(law, "short_memory", False) else self
+            each = law.ahead(past.history(untabulated, read))
+            found |= {name: past._at(values, hours) for name, values in each.items()}
+        return found
+
+    def _at(self, values: Array, hours: Array) -> Array:
         """A law's daily or hourly `values` at any times, joined by straight lines.
 
         The lines bend only at whole hours, where steps land anyway: at each day's middle, or at
@@ -90,10 +104,9 @@ def with_history(
     forcing: Forcing, laws: Sequence[Law], run: tuple[float, float], read: set[str]
 ) -> Forcing:
     """`forcing` with whatever `laws` make of its history."""
-    past, signals = Past.of(forcing, run), {}
-    history = past.history(forcing.untabulated(), read)
+    past = Past.of(forcing, run)
     hours = past.first + np.arange(24 * past.days + 1.0)
-    for name, values in (found for law in laws for found in law(history).items()):
-        signals[name] = Series(hours, past.at(values, hours))
+    found = past.derived(laws, forcing.untabulated(), read, hours)
+    signals = {name: Series(hours, values) for name, values in found.items()}
     optional = {*forcing.optional, *signals, *read, _PREPARED}
     return Forcing(extra=forcing.signals | signals, optional=optional)

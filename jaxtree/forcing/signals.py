@@ -131,9 +131,9 @@ class Series(Tabulated):
         before = np.floor(position).astype(int)
         if np.array_equal(before, position):
             return take(values, before)
-        after = np.minimum(before + 1, self.hours.size - 1)
+        before = np.minimum(before, self.hours.size - 2)
         weight = (position - before).astype(values.dtype).reshape(-1, *[1] * (values.ndim - 1))
-        return values[before] * (1 - weight) + values[after] * weight
+        return take(values, before) * (1 - weight) + take(values, before + 1) * weight
 
 
 class RowMeans(Series):

@@ -148,14 +148,17 @@ def forcing_of(
 
     With `blocks`, the rows are joined into those.
     """
-    edges, drivers = row * np.arange(len(weather["vpd"]) + 1), {}
+    edges, clock = row * np.arange(len(weather["vpd"]) + 1), None
+    drivers: dict[str, Any] = {}
     for name, values in weather.items():
         if is_traced(flag := known.get(name, 1.0)):
             drivers[KNOWN + name] = flag
         elif not flag and name not in ("air_temperature", "wind", "pressure"):
             continue  # those three stay, so that more sites share a compiled program
         if DRIVERS[name].course in ("line", "trend"):
-            drivers[name] = (Series if bent else RowMeans).from_means(edges, values)
+            line = (Series if bent else RowMeans).from_means(edges, values)
+            clock = clock or line.clock  # one for all, since a century's is large
+            drivers[name] = type(line)(clock, line.values)
         else:
             # The solver steps to every change, and needs no stop within a dry spell.
             changes = np.ones(len(values)) if is_traced(values) else np.diff(values, prepend=np.nan)

@@ -36,7 +36,7 @@ STRESSES = (
     *("safety_margin_MPa", RISK),
 )
 _NO_CHANGE = dict.fromkeys((*CAUSES, "humidity"), 0.0)
-_LANES = 64
+_LANES = 32
 _CO2 = "co2_ppm"
 
 

@@ -1,6 +1,6 @@
 """A correction to the stomatal and seasonal laws that all trees share."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -36,6 +36,7 @@ class Correction(Part):
     hidden_weights: Float[Array, "hidden inputs"] = eqx.field(converter=as_float)
     hidden_bias: Float[Array, " hidden"] = eqx.field(converter=as_float)
     output_weights: Float[Array, " hidden"] = eqx.field(converter=as_float)
+    short_memory: ClassVar = True
 
     @classmethod
     def untrained(cls, random: np.random.Generator) -> Self:

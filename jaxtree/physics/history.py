@@ -12,6 +12,7 @@ Hourly = Float[Array, " hours"]
 Daily = Float[Array, " days"]
 
 FEWEST_DAYS = 14
+SHORT_MEMORY = 24  # days, after which a law with a `short_memory` has forgotten all
 _BLOCK = 24
 
 

@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -93,6 +93,29 @@ class _Part(NamedTuple):
     years: int
 
 
+class _Tables:
+    """The `runs` of a whole record of so many steps, days and years, filled in part by part."""
+
+    def __init__(self, steps: int, days: int, years: int):
+        self.lengths, self.ends = (steps, days, years), list[int]()
+
+    def add(self, part: Runs) -> None:
+        if not self.ends:
+            steps, days, years = map(_with_room, self.lengths)
+            balance = part.balance and (days(part.balance[0]), years(part.balance[1]))
+            self.runs = Runs(steps(part.flow), days(part.daily), years(part.yearly), None, balance)
+            self.ends = [0] * len(jax.tree.leaves(part))
+        for i, (whole, x) in enumerate(zip(*map(jax.tree.leaves, (self.runs, part)), strict=True)):
+            whole[:, self.ends[i] : self.ends[i] + x.shape[1]] = x
+            self.ends[i] += x.shape[1]
+
+
+def _with_room(length: int) -> Callable[[Any], Any]:
+    return functools.partial(
+        jax.tree.map, lambda x: np.full((len(x), length, *x.shape[2:]), np.nan, x.dtype)
+    )
+
+
 def require_draws(draws: int, alone: bool = False, most: int = 10_000) -> None:
     """If `alone`, one draw will do, which is the most likely tree."""
     whole = isinstance(draws, int | np.integer)
@@ -153,25 +176,22 @@ class Ensemble:
             return self._in_parts(in_precision(model), in_precision(values), factors)
 
     def _in_parts(self, model: Model, values: Members, factors: Members) -> Runs:
-        parts: list[Runs] = []
-        legacy, spare = None, None
-        for part in map(in_precision, self._parts(model)):
+        legacy, spare, ledgers = None, None, list[Ledger]()
+        whole = _Tables(len(self.data.season.weather), len(self.dates), len(self.years))
+        for number, part in enumerate(map(in_precision, self._parts(model))):
             run = functools.partial(map_members, lanes=self._lanes(model, part.inputs.rows))
             with jax.debug_nans(False):
-                if not parts and part.days < len(self.dates):
+                if not number and part.days < len(self.dates):
                     legacy = run(_legacies, values, model, part.inputs)
                 shared = model, part.inputs, part.calendar, not self.variants
                 found, legacy = run(_runs, (values, legacy), *shared)
             found = _unpadded(found, part, factors)
             flow, spare = _in_steps(found.flow, spare, self.data.rows_per_step)
             if factors:
-                flow = np.stack([flow[0], mean_of(flow), *probe_band(flow)])
-            parts.append(found._replace(flow=flow))
-        ledger = (
-            None if self.variants else _joined([x.ledger for x in parts if x.ledger], self.hours)
-        )
-        tables = (x._replace(ledger=None) for x in parts)
-        return jax.tree.map(lambda *x: np.concatenate(x, axis=1), *tables)._replace(ledger=ledger)
+                flow = np.stack([flow[0], mean_of(flow), *probe_band(flow)], dtype=flow.dtype)
+            whole.add(found._replace(flow=flow, ledger=None))
+            ledgers += filter(None, [found.ledger])
+        return whole.runs._replace(ledger=None if self.variants else _joined(ledgers, self.hours))
 
     def _lanes(self, model: Model, rows: int) -> int:
         # A stand has more outputs, and its cohorts fill the vector lanes too.
@@ -189,6 +209,7 @@ class Ensemble:
         # A user's law may look ahead, and would then see the padding.
         sized = room if whole and is_built_in(model) else int
         past = Past.of(self.forcing, (0.0, self.hours[-1]), sized)
+        past = past._replace(tables=in_precision(past.tables))
         weather = {name: x for name, x in self.data.weather()[0].items() if name in past.tables}
         years = np.array([0, len(self.years)]) if whole else np.arange(len(self.years) + 1)
         cuts = [0, *self.first_rows[self.new_years[years[1:-1]]], count]

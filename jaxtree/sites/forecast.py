@@ -203,7 +203,7 @@ def _trials(
 def _tabulated(summary: EnsembleSummary, source: str | None, said: tuple[str, ...]) -> Forecast:
     if (series := summary.series())["simulated_kg_h"].isna().all():
         raise SolveError("No tree can be run under this weather. Check it, and any values set.")
-    scores = tables.sap_flow_scores(series).drop(columns="baseline_r2")
+    scores = tables.sap_flow_scores(series.dropna(subset="observed_kg_h"))
     return Forecast(
         season=summary.ensemble.data.season,
         forcing=summary.ensemble.forcing,
@@ -211,7 +211,7 @@ def _tabulated(summary: EnsembleSummary, source: str | None, said: tuple[str, ..
         series=series,
         daily=summary.daily,
         yearly=summary.yearly,
-        scores=scores[scores["n"] > 0],
+        scores=scores[scores["n"] > 0].drop(columns="baseline_r2"),
         source=source,
         notes=said,
         stand=summary.stand,

@@ -173,10 +173,10 @@ class SiteData:
         idle = {"transpiration", "clear_sky", *self.idle, *_SOIL_DRIVERS * (not self.soil_probe)}
         found = {
             name: self.rows[about.column].to_numpy(float)
-            / (self.row if about.course == "amount" else 1)
             for name, about in DRIVERS.items()
             if about.column in self.rows and name not in idle
         }
+        found |= {n: x / self.row for n, x in found.items() if DRIVERS[n].course == "amount"}
         if "day_length" not in found and self.latitude is not None:
             middles = self.row * (np.arange(len(self.rows)) + 0.5)
             found["day_length"] = day_lengths(self.season, middles, self.latitude)
@@ -184,7 +184,7 @@ class SiteData:
 
     def weather(self) -> tuple[dict[str, np.ndarray], dict[str, float]]:
         """The `weather` and `known` of `SiteInputs`."""
-        blank = {name: np.full(len(self.rows), x) for name, x in PLACEHOLDERS.items()}
+        blank = {name: np.broadcast_to(np.array(x), len(self.rows)) for name, x in PLACEHOLDERS.items()}
         return blank | self.drivers, {name: float(name in self.drivers) for name in blank}
 
     def forcing(self, blocks: bool = False) -> Forcing:

@@ -99,7 +99,7 @@ class EnsembleSummary:
     def series(self, training_steps: int = 0) -> pd.DataFrame:
         """Sap flow at every step, with a band for a probe that no fit has seen."""
         season, parts = self.ensemble.data.season, []
-        times = season.weather.index
+        times, steps = season.weather.index, np.arange(len(season.weather))
         for tree, runs in self.trees.items():
             probe = main_flow(season.sensors, tree)
             flow, _, lower, upper = runs.flow.astype(float)
@@ -109,14 +109,14 @@ class EnsembleSummary:
                 "tree": tree,
                 "observed_kg_h": observed,
                 "simulated_kg_h": flow,
-                "split": np.where(np.arange(len(times)) < training_steps, "train", "test"),
+                "split": np.array(["train", "test"], object)[1 * (steps >= training_steps)],
                 "lower_kg_h": lower,
                 "upper_kg_h": upper,
                 "weather_filled": season.filled.to_numpy(),
                 "fault": "",
                 "filled_kg_h": np.where(np.isnan(observed), flow, observed),
             }
-            parts.append(pd.DataFrame(columns))
+            parts.append(pd.DataFrame(columns, copy=False))
         return pd.concat(parts, ignore_index=True)
 
     def _days(self, tree: str) -> pd.DataFrame:

@@ -70,11 +70,8 @@ def sap_flow_scores(series: pd.DataFrame) -> pd.DataFrame:
         observed = part["observed_kg_h"].where(trusted(part)).to_numpy()
         flows = part.reindex(columns=["simulated_kg_h", "baseline_kg_h"]).to_numpy()
         own, baseline = (score(observed, flow) for flow in flows.T)
-        kge = own.pop("kge")
-        rows.append(
-            {"tree": tree, "split": split, **own, "baseline_r2": baseline["r2"], "kge": kge}
-        )
-    return pd.DataFrame(rows)
+        rows.append({"tree": tree, "split": split, **own, "baseline_r2": baseline["r2"]})
+    return pd.DataFrame(rows, columns=["tree", "split", *_SCORES[:-1], "baseline_r2", "kge"])
 
 
 def sensor_scores(sensors: pd.DataFrame) -> pd.DataFrame:

@@ -113,7 +113,8 @@ class _Run:
             schedule.drivers | self.forcing.sample(schedule.hours),
         )
         derived = self._derived()
-        self.drivers |= {name: x[intervals.place] for name, x in derived.items()}
+        place = intervals.place if len(intervals.place) < len(schedule.nodes) else slice(None)
+        self.drivers |= {name: x[place] for name, x in derived.items()}
         lengths = jnp.where(intervals.lengths > 0, intervals.lengths, 1)
         pieces = intervals.pieces.drivers | {
             n: Piece.through(x, lengths) for n, x in derived.items()
@@ -136,11 +137,8 @@ class _Run:
         """At each node, the drivers that the model's parts work out from the weather's history."""
         if (past := self.schedule.past) is None:
             return {}
-        history = past.history(self.forcing, self.read)
-        found = (
-            each for law in laws_ahead(self.model, self.forcing) for each in law(history).items()
-        )
-        return {name: past.at(values, self.schedule.nodes) for name, values in found}
+        laws = laws_ahead(self.model, self.forcing)
+        return past.derived(laws, self.forcing, self.read, self.schedule.nodes)
 
     def _start(self, initial: State | None, derived: dict[str, Array]) -> State:
         schedule, first = self.schedule, self.settings.first
