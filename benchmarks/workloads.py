@@ -35,6 +35,17 @@ def gradients() -> Workload:
     return jax.vmap(jax.grad(uptake())), (np.geomspace(5e-7, 1e-6, FEW),)
 
 
+def tree() -> Workload:
+    """The whole tree's 272 unknowns, through 30 days."""
+    model, weather = jt.preset("tree", cells=135).model, jt.synthetic_weather(30)
+
+    def used(x: Any) -> Any:
+        result = jt.simulate(jt.set_parameters(model, max_conductance=x), weather)
+        return result.totals["transpiration"][-1]
+
+    return jax.vmap(used), (np.geomspace(0.1, 0.3, FEW),)
+
+
 def beech() -> Workload:
     """A year of `jt.daily_forcing`, which version 0.2 can run too."""
     days = {"min_temperature": 10.0, "max_temperature": 22.0, "shortwave": 150.0, "rain": 1.0}
@@ -45,9 +56,8 @@ def beech() -> Workload:
         result = jt.simulate(jt.set_parameters(tree, root_conductance=x), weather)
         return result.totals["transpiration"][-1]
 
-    return jax.vmap(used), (
-        jt.parameters(tree)["root_conductance"].value * np.geomspace(0.5, 2, FEW),
-    )
+    usual = jt.get_parameter(tree, "root_conductance")
+    return jax.vmap(used), (usual * np.geomspace(0.5, 2, FEW),)
 
 
 def arguments_of(target: str, caller: Callable[[], Any]) -> tuple[Any, ...]:
@@ -77,4 +87,4 @@ def training() -> Workload:
     return function, (jax.tree.map(lambda x: np.asarray(x)[[0] * FEW], members), *rest)
 
 
-WORKLOADS = {x.__name__: x for x in (sweep, gradients, beech, map_year, training)}
+WORKLOADS = {x.__name__: x for x in (sweep, gradients, tree, beech, map_year, training)}

@@ -1,5 +1,6 @@
 """Running one function over many members, on whatever hardware there is."""
 
+import contextlib
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -24,6 +25,14 @@ def lanes_for(members: int, on_cpu: int = 1) -> int:
     """The members that one device takes in a call: `on_cpu` at most there, else its whole share."""
     share = -(-members // jax.device_count())
     return min(on_cpu, share) if jax.default_backend() == "cpu" else share
+
+
+def cpu_by_default() -> Any:
+    """A context for many small operations, each of which would wait for a GPU."""
+    try:
+        return jax.default_device(jax.local_devices(backend="cpu")[0])
+    except RuntimeError:  # JAX_PLATFORMS leaves it out
+        return contextlib.nullcontext()
 
 
 def in_precision(tree: Any) -> Any:

@@ -12,7 +12,7 @@ import xarray as xr
 from jaxtree import programs
 from jaxtree.data.record import Site, TreeSize
 from jaxtree.declare import parameters
-from jaxtree.ensemble.devices import in_precision
+from jaxtree.ensemble.devices import cpu_by_default, in_precision
 from jaxtree.forest import defaults
 from jaxtree.forest.build import site_model, size_of
 from jaxtree.forest.inputs import PLACEHOLDERS, Design, SiteInputs
@@ -117,7 +117,8 @@ class _Work:
         climates, filled = self._climates()
         if not (good := np.flatnonzero(self.status == Status.OK)).size:
             return {"status": self.status.astype(np.int8)}
-        inputs = {cell: self._inputs(cell, climates[cell]) for cell in good.tolist()}
+        with cpu_by_default():
+            inputs = {cell: self._inputs(cell, climates[cell]) for cell in good.tolist()}
         self.model, changes = in_precision(site_model(inputs[good[0]])), self._changes()
         values, factors = self._members(inputs)
         runs, rows = self._runs(good, values, changes), []
@@ -203,15 +204,17 @@ class _Work:
             batches = (_stacked([every[i] for i in group]) for group in self._groups(len(every)))
             found = jax.tree.map(lambda *x: np.concatenate(x), *map(years.likeliest, batches))
             return {name: x[: len(every), None] for name, x in found.items()}, [{}] * len(every)
-        values, factors = [], []
-        for posterior in map(unfitted, every):
-            _, drawn, own = drawn_values(posterior, draws, self.plan.seed)
-            usual = parameters(posterior.model).items()
-            values.append(
-                {n: np.repeat(np.asarray(x.value)[None], draws, 0) for n, x in usual} | drawn
-            )
-            factors.append(own)
-        return in_precision(_stacked(values)), factors
+        with cpu_by_default():
+            values, factors = zip(*map(self._drawn, every), strict=True)
+        return in_precision(_stacked(values)), [*factors]
+
+    def _drawn(self, inputs: SiteInputs) -> tuple[Values, Values]:
+        posterior, draws = unfitted(inputs), self.plan.draws
+        _, drawn, factors = drawn_values(posterior, draws, self.plan.seed)
+        usual = parameters(posterior.model).items()
+        return {
+            n: np.repeat(np.asarray(x.value)[None], draws, 0) for n, x in usual
+        } | drawn, factors
 
     def _calls(self, good: np.ndarray, values: Values) -> Iterator[Iterator[tuple[Any, ...]]]:
         """For each year and each group of the cells, the last arguments of `one_year`."""

@@ -184,7 +184,9 @@ class SiteData:
 
     def weather(self) -> tuple[dict[str, np.ndarray], dict[str, float]]:
         """The `weather` and `known` of `SiteInputs`."""
-        blank = {name: np.broadcast_to(np.array(x), len(self.rows)) for name, x in PLACEHOLDERS.items()}
+        blank = {
+            name: np.broadcast_to(np.array(x), len(self.rows)) for name, x in PLACEHOLDERS.items()
+        }
         return blank | self.drivers, {name: float(name in self.drivers) for name in blank}
 
     def forcing(self, blocks: bool = False) -> Forcing:
