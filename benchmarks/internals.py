@@ -55,6 +55,12 @@ def built(jt: Any) -> dict[str, tuple[float, Any]]:
         return run(*spruce, "psi_profile", K_max=x)
 
     tree, beech = jt.preset("tree", cells=135).model, jt.species_model("Fagus sylvatica")
+    stand, w_method = jt.Stand.of(dict.fromkeys("abcdef", beech)), jt.Rosenbrock("ros34pw2")
+
+    def cohorts(x: Any) -> Any:
+        changed = jt.set_parameters(stand, max_conductance=x[0], root_depth=x[1])
+        return jt.simulate(changed, weather, days=10, solver=w_method).totals["transpiration"]
+
     workloads = {
         "stem": (stem, 5e-7),
         "sweep": (jax.vmap(stem), np.geomspace(5e-7, 1e-6, 8)),
@@ -64,6 +70,7 @@ def built(jt: Any) -> dict[str, tuple[float, Any]]:
             jax.vmap(lambda x: run(beech, weather, "psi_leaf", max_conductance=x)),
             np.geomspace(0.1, 0.3, 16),
         ),
+        "stand": (jax.jacfwd(cohorts), np.outer([0.15, 1.0], np.geomspace(0.8, 1.2, 6))),
     }
     found = {}
     for name, (function, x) in workloads.items():

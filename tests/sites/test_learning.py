@@ -9,7 +9,7 @@ from climates import BEECH, daily
 import jaxtree as jt
 from jaxtree.cli import main
 from jaxtree.inference.learning import Training
-from jaxtree.physics.history import History
+from jaxtree.physics.history import SHORT_MEMORY, History
 from jaxtree.sites.empirical_priors import loaded, shipped
 
 
@@ -118,6 +118,17 @@ def test_the_correction_is_bounded_in_any_weather_and_comes_back_from_a_file(tmp
     wild = {name: most * random.uniform(-0.1, 1, 24 * 20) for name, most in ranges.items()}
     factor = correction.ahead(History(jt.Weather(**wild), 20))["correction"]
     assert 0.49 < factor.min() < factor.max() < 2.02
+
+
+def test_the_correction_has_the_short_memory_that_a_map_relies_on():
+    correction, days = jt.species_model("Fagus sylvatica").seasons.correction, 3 * SHORT_MEMORY
+    random, ranges = np.random.default_rng(0), {"shortwave": 900, "vpd": 4, "air_temperature": 35}
+    weather = {name: most * random.uniform(size=24 * days) for name, most in ranges.items()}
+    lately = {name: x[24 * SHORT_MEMORY :] for name, x in weather.items()}
+    whole = correction.ahead(History(jt.Weather(**weather), days))["correction"]
+    part = correction.ahead(History(jt.Weather(**lately), days - SHORT_MEMORY))["correction"]
+    apart = np.abs(part - whole[24 * SHORT_MEMORY :])
+    assert apart[:24].max() > 1e-3 and apart[24 * SHORT_MEMORY :].max() < 1e-5
 
 
 @pytest.mark.slow
