@@ -11,7 +11,8 @@ from jax.extend.core import Var, jaxprs_in_params
 
 from jaxtree._xla.tuned.elementary import kept
 
-_WASTE, _EACH = 400, 48  # operations that a stored array must save, and more for each element
+_WASTE = 400  # operations on single numbers that one stored array must save
+_FEW, _EACH = 64, 96  # and for each element beyond so many: storing a long column gains nothing
 _LOOP = 8  # elements that a loop costs beside its own, to compile and to start
 _DEEPEST = 12  # operations before a result that count, since earlier ones may be stored too
 _FREE = ("broadcast_in_dim", "reshape", "slice", "squeeze", "transpose", "stop_gradient", "copy")
@@ -38,7 +39,7 @@ def with_stores(jaxpr: Any) -> Any:
         reduces = equation.primitive.name.startswith("reduce_")
         each = max(widest // size, 1) if reduces else 1
         saved = repeats * each * costs[result] * (equation.primitive.name not in _FREE)
-        if saved > _WASTE + _EACH * size:
+        if saved > _WASTE + _EACH * max(size - _FEW, 0):
             inner = Var(result.aval)
             mark = jax.make_jaxpr(kept)(
                 jax.ShapeDtypeStruct(result.aval.shape, result.aval.dtype)
