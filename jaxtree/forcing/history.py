@@ -11,6 +11,7 @@ from jaxtyping import Array
 from jaxtree.declare import parts
 from jaxtree.forcing.forcing import Forcing
 from jaxtree.forcing.signals import Series
+from jaxtree.forcing.times import INSTANT
 from jaxtree.physics.history import FEWEST_DAYS, History
 from jaxtree.physics.weather import Weather
 
@@ -84,17 +85,11 @@ class Past(NamedTuple):
         return found
 
     def _at(self, values: Array, hours: Array) -> Array:
-        """A law's daily or hourly `values` at any times, joined by straight lines.
-
-        The lines bend only at whole hours, where steps land anyway: at each day's middle, or at
-        the mean of each two hours.
-        """
+        """A law's daily or hourly `values` at any times, joined by straight lines."""
         width = len(self.hours) // len(values)
         last = jnp.asarray(24 * self.days // width - 1)
-        position = jnp.asarray((hours - self.first) / width)
-        if width == 1:
-            values = (jnp.concatenate([values[:1], values[:-1]]) + values) / 2
-        position = jnp.clip(position - 0.5 * (width > 1), 0, last.astype(position.dtype))
+        position = jnp.asarray((hours - self.first) / width - 0.5)
+        position = jnp.clip(position, 0, last.astype(position.dtype))
         before = position.astype(last.dtype)
         weight = (position - before.astype(position.dtype)).reshape(-1, *[1] * (values.ndim - 1))
         return values[before] * (1 - weight) + values[jnp.minimum(before + 1, last)] * weight
@@ -103,9 +98,12 @@ class Past(NamedTuple):
 def with_history(
     forcing: Forcing, laws: Sequence[Law], run: tuple[float, float], read: set[str]
 ) -> Forcing:
-    """`forcing` with whatever `laws` make of its history."""
+    """`forcing` with whatever `laws` make of its history, read where a run's steps land."""
     past = Past.of(forcing, run)
     hours = past.first + np.arange(24 * past.days + 1.0)
+    knots = [table.knots(hours[0], hours[-1]) for table in forcing.tables().values()]
+    hours = np.unique(np.concatenate([hours, *knots]).clip(hours[0], hours[-1]))
+    hours = hours[np.diff(hours, prepend=-np.inf) > INSTANT]
     found = past.derived(laws, forcing.untabulated(), read, hours)
     signals = {name: Series(hours, values) for name, values in found.items()}
     optional = {*forcing.optional, *signals, *read, _PREPARED}

@@ -152,7 +152,8 @@ class Model(Part):
     ) -> Any:
         """`forcing` with the drivers that this model's parts derive from its history.
 
-        `simulate` does this itself. In your own `diffeqsolve`, doing it once saves doing it in
+        They are read at each hour and each knot of the forcing. `simulate` does this itself, at the
+        times that its steps land on. In your own `diffeqsolve`, doing it once saves doing it in
         every call of `vector_field`.
 
         Args:
