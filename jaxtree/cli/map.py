@@ -39,8 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    runtime.reuse_memory()
-    runtime.start()
+    runtime.start(by_year=True)
     from jaxtree.io.files import refuse_overwrite
     from jaxtree.maps.region import predict_map
     from jaxtree.report.maps import answer

@@ -62,8 +62,7 @@ def scenario_of(arguments: argparse.Namespace) -> dict[str, float]:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    runtime.reuse_memory()
-    runtime.start()
+    runtime.start(by_year=True)
     from jaxtree.data.prepare.season import read_season
     from jaxtree.report.answers import answer
     from jaxtree.report.folder import check_forecast_folder, write_forecast

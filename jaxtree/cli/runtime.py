@@ -16,11 +16,14 @@ _NO_UNROLLING = "--xla_backend_extra_options=xla_cpu_disable_loop_unrolling"
 _MALLOC = (-8, 1), (-4, 0), (-1, 300_000_000)  # M_ARENA_MAX, M_MMAP_MAX and M_TRIM_THRESHOLD
 
 
-def start(distributed: bool = False, join_timeout: float = 300.0) -> None:
+def start(distributed: bool = False, join_timeout: float = 300.0, by_year: bool = False) -> None:
     """Use float64, and the cache on disk.
 
-    If `distributed`, wait up to `join_timeout` seconds for the other processes.
+    If `distributed`, wait up to `join_timeout` seconds for the other processes. A command that
+    runs `by_year` will `reuse_memory`, unless it is called from a program that has JAX already.
     """
+    if by_year and "jax" not in sys.modules:
+        reuse_memory()
     flags = os.environ.get("XLA_FLAGS", "")
     ours = "jax" not in sys.modules and os.environ.get("JAXTREE_PLAIN") != "1"
     if ours and _NO_UNROLLING.partition("=")[0] not in flags:
