@@ -46,6 +46,10 @@ def tree() -> Workload:
     return jax.vmap(used), (np.geomspace(0.1, 0.3, FEW),)
 
 
+def steps(result: jt.Result) -> None:
+    print(f"One member of the next tries {result.steps + result.rejected_steps} steps")
+
+
 def beech() -> Workload:
     """A year of `jt.daily_forcing`, which version 0.2 can run too."""
     days = {"min_temperature": 10.0, "max_temperature": 22.0, "shortwave": 150.0, "rain": 1.0}
@@ -56,6 +60,7 @@ def beech() -> Workload:
         result = jt.simulate(jt.set_parameters(tree, root_conductance=x), weather)
         return result.totals["transpiration"][-1]
 
+    steps(jt.simulate(tree, weather))
     usual = jt.get_parameter(tree, "root_conductance")
     return jax.vmap(used), (usual * np.geomspace(0.5, 2, FEW),)
 
@@ -72,6 +77,10 @@ def map_year() -> Workload:
     from jaxtree.maps.years import one_year
 
     weather = jt.example_region(2 * FEW, 1, 2).isel(lat=slice(FEW))
+    inputs = jt.site_inputs(
+        jt.read_season(weather.isel(lat=0, lon=0, time=slice(365)), species=BEECH)
+    )
+    steps(jt.run_site(jt.site_model(inputs), inputs))
     return one_year, arguments_of(
         "jaxtree.maps.years.one_year", lambda: jt.predict_map(weather, species=BEECH, draws=1)
     )
