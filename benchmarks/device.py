@@ -11,11 +11,10 @@ import time
 import warnings
 from typing import Any
 
-import equinox as eqx
 import jax
 import numpy as np
 from timing import best_time, hardware
-from workloads import FEW, WORKLOADS, Workload
+from workloads import FEW, WORKLOADS, Workload, jitted
 
 import jaxtree as jt
 
@@ -27,8 +26,7 @@ def prepared(workload: Workload, members: int, device: Any) -> Any:
         x = np.asarray(x, jax.dtypes.canonicalize_dtype(x.dtype))
         return jax.device_put(x[np.arange(members) % FEW] if x.shape[:1] == (FEW,) else x, device)
 
-    function, (arrays, rest) = workload[0], eqx.partition(workload[1], eqx.is_array)
-    whole = jax.jit(lambda arrays: function(*eqx.combine(arrays, rest)))
+    whole, arrays = jitted(workload)
     arrays = jax.tree.map(filled, arrays)
     program = whole.lower(arrays).compile(jt.compiler_options())
     return lambda: program(arrays)

@@ -18,10 +18,9 @@ from typing import Any, NamedTuple
 
 os.environ.update(JAX_PLATFORMS="cpu", JAX_SKIP_CUDA_CONSTRAINTS_CHECK="1")
 
-import equinox as eqx
 import jax
 from jax.experimental import topologies
-from workloads import FEW, WORKLOADS, Workload
+from workloads import FEW, WORKLOADS, Workload, jitted
 
 import jaxtree as jt
 from jaxtree._xla.tuned import options
@@ -50,8 +49,7 @@ def compiled(workload: Workload, members: int, dumps: str) -> Any:
         shape = (members, *x.shape[1:]) if x.shape[:1] == (FEW,) else x.shape
         return jax.ShapeDtypeStruct(shape, jax.dtypes.canonicalize_dtype(x.dtype), sharding=card)
 
-    function, (arrays, rest) = workload[0], eqx.partition(workload[1], eqx.is_array)
-    whole = jax.jit(lambda arrays: function(*eqx.combine(arrays, rest)))
+    whole, arrays = jitted(workload)
     wanted = getattr(options, "FOR_CUDA", {}) | {"xla_dump_to": dumps}  # version 0.2 has none
     return whole.lower(jax.tree.map(on_card, arrays)).compile(wanted)
 

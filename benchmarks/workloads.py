@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
+import equinox as eqx
 import jax
 import numpy as np
 
@@ -15,6 +16,12 @@ import jaxtree as jt
 BEECH = "Fagus sylvatica"
 FEW = 7  # the members of an example batch; no other leading axis has this length
 Workload = tuple[Callable[..., Any], tuple[Any, ...]]
+
+
+def jitted(workload: Workload) -> tuple[Any, Any]:
+    """Its function as one of its arrays alone, and those arrays."""
+    function, (arrays, rest) = workload[0], eqx.partition(workload[1], eqx.is_array)
+    return jax.jit(lambda arrays: function(*eqx.combine(arrays, rest))), arrays
 
 
 def uptake() -> Callable[[Any], Any]:

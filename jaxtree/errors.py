@@ -5,6 +5,7 @@ import difflib
 import inspect
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from numbers import Real
 from typing import Any
 
 _INSIDE = ("jaxtree", "jax", "equinox")
@@ -98,6 +99,12 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
     return InputError(f"Unknown {kind} {name!r}.{guess} Choose from: {listed}.")
 
 
-def require_seed(seed: int) -> None:
-    if seed < 0:
-        raise InputError(f"A seed must be zero or more, not {seed}.")
+def whole(what: str, value: Any, least: int) -> int:
+    if not isinstance(value, Real) or not float(value) >= least or float(value) % 1 != 0:
+        raise InputError(f"{what} must be a whole number from {least} up, not {value!r}.")
+    return int(value)  # type: ignore[call-overload]
+
+
+def require_seed(seed: Any) -> None:
+    if not hasattr(seed, "__index__") or seed < 0:
+        raise InputError(f"A seed must be a whole number, zero or more, not {seed!r}.")

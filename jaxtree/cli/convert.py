@@ -11,14 +11,13 @@ With any option for raw signals, it writes each probe's sap flow beside its sign
 import argparse
 from pathlib import Path
 
+from jaxtree.cli import flags
 from jaxtree.cli.reading import add_reading_options, reading_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("path", metavar="PATH", type=Path, help="a file, a zip or a folder")
-    parser.add_argument(
-        "--out", metavar="FILE", type=Path, required=True, help="a .csv or .nc file"
-    )
+    flags.add_out(parser)
     add_reading_options(parser, joining=False)
 
 

@@ -50,7 +50,7 @@ def run(arguments: argparse.Namespace) -> None:
         fixed="probe_gain",
         clock_offset=False,
         progress=True,
-        say=lambda line: print(line, flush=True),
+        say=runtime.say,
     )
 
     rows = []

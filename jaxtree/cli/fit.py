@@ -17,7 +17,7 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxtree.cli import inputs, runtime
+from jaxtree.cli import flags, inputs, runtime
 from jaxtree.cli.reading import add_reading_options, reading_options
 from jaxtree.errors import InputError
 
@@ -28,9 +28,7 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_window_arguments(parser)
-    parser.add_argument(
-        "--out", type=Path, required=True, metavar="DIR", help="the folder to write"
-    )
+    flags.add_out(parser, "DIR", "the folder to write")
     parser.add_argument("--model", default="rc", help="rc (the default), stem or tree")
     parser.add_argument(
         "--stomata", default="jarvis", metavar="LAW", help="jarvis (the default), medlyn or optimal"
@@ -153,6 +151,19 @@ def add_window_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def read_window(paths: list[Path], arguments: argparse.Namespace) -> "Season":
+    """The season that the flags choose. Its notes are printed."""
+    from jaxtree.data.prepare.season import read_season
+
+    season = read_season(paths, **_window(arguments))
+    print(*season.notes, sep="\n")
+    return season
+
+
+def _window(arguments: argparse.Namespace) -> dict[str, Any]:
+    return flags.values(arguments, "start", "end", "step") | reading_options(arguments)
+
+
 def run(arguments: argparse.Namespace) -> None:
     began = time.perf_counter()
     runtime.start()
@@ -162,8 +173,7 @@ def run(arguments: argparse.Namespace) -> None:
     from jaxtree.sites.season_fit import fit_season
 
     groups, options = _groups(arguments.group), _options(arguments)
-    window = {name: getattr(arguments, name) for name in ("start", "end", "step")}
-    reading = window | reading_options(arguments)
+    reading = _window(arguments)
     if groups is None:
         sites = {"": read_season(arguments.paths, **reading)}
     else:
@@ -182,22 +192,19 @@ def _options(arguments: argparse.Namespace) -> dict[str, Any]:
     values = inputs.set_values(arguments) | {
         name: inputs.number("--fix", f"{name}={text}", text) for name, text in fixed.items() if text
     }
-    errors = inputs.assignments("--error", "NAME=PERCENT", arguments.error)
     passed = ["model", "stomata", "evaporation", "holdout", "hybrid", "soil", "starts", "seed"]
     passed += ("profile", "loss", "clock_offset", "pool")
     return {
-        **{name: getattr(arguments, name) for name in passed},
+        **flags.values(arguments, *passed),
         **tree_options(arguments),
         "values": values,
         "free": _bounds(arguments.free),
         "fixed": fixed,
         "shared": arguments.share,
         "unfitted": arguments.compare,
-        "errors": {
-            n: inputs.number("--error", f"{n}={x}", x.rstrip("%")) for n, x in errors.items()
-        },
+        "errors": inputs.numbers("--error", "NAME=PERCENT", arguments.error, "%"),
         "spin_up": inputs.hours("--spin-up", arguments.spin_up),
-        "say": lambda line: print(line, flush=True),
+        "say": runtime.say,
         "progress": True,
     }
 
@@ -253,7 +260,7 @@ def print_scores(fitted: "SeasonFit", began: float) -> None:
     )
     if (scores := (fitted.trees or fitted).scores)["n"].any():
         print("Sap flow in kg/h, beside a lagged regression:")
-        runtime.print_table(scores.columns, scores.itertuples(index=False))
+        runtime.print_frame(scores)
         for split, part in scores.groupby("split", sort=False):
             median = part["r2"].fillna(-float("inf"))[part["n"] > 1].median()
             print(
@@ -261,9 +268,7 @@ def print_scores(fitted: "SeasonFit", began: float) -> None:
             )
     if len(fitted.sensor_scores):
         print()
-        runtime.print_table(
-            fitted.sensor_scores.columns, fitted.sensor_scores.itertuples(index=False)
-        )
+        runtime.print_frame(fitted.sensor_scores)
 
 
 def write(fitted: "SeasonFit", folder: Path, arguments: argparse.Namespace) -> None:

@@ -1,12 +1,40 @@
-"""Keeping track of the flags, so that none that was given is dropped without a word.
+"""Flags that several commands have, and keeping track so that none is dropped without a word.
 
 A command reads a flag only where it uses it. One that was given and never read is named afterwards.
 """
 
 import argparse
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
-from jaxtree.errors import warn
+from jaxtree.errors import InputError, warn
+
+
+def add_out(parser: Any, form: str = "FILE", text: str = "a .csv or .nc file") -> None:
+    parser.add_argument("--out", type=Path, required=True, metavar=form, help=text)
+
+
+def add_plot(parser: Any) -> None:
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="also draw it, as .png, .pdf or .svg"
+    )
+
+
+def values(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """These flags, as the keywords of the same names."""
+    return {name: getattr(arguments, name) for name in names}
+
+
+def pairs(flag: str, form: str, texts: Iterable[str], bare: bool = False) -> list[tuple[str, str]]:
+    """Each `NAME=TEXT`. With `bare`, a name may stand alone."""
+    found = []
+    for text in texts:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not (value or bare):
+            raise InputError(f"Cannot read {flag} {text}. Write it as {flag} {form}.")
+        found.append((name, value))
+    return found
 
 
 class Single(argparse.Action):

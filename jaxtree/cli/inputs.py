@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from jaxtree.cli import flags
 from jaxtree.cli.reading import SIZING, add_reading_options, reading_options
 from jaxtree.errors import InputError, warn
 
@@ -53,12 +54,8 @@ def add_run_arguments(parser: argparse.ArgumentParser, every: str) -> None:
     parser.add_argument(
         "--tolerance", type=float, help="the solver's error in a step; default: 0.005"
     )
-    parser.add_argument(
-        "--out", type=Path, required=True, metavar="FILE", help="a .csv or .nc file"
-    )
-    parser.add_argument(
-        "--plot", type=Path, metavar="FILE", help="also draw it, as .png, .pdf or .svg"
-    )
+    flags.add_out(parser)
+    flags.add_plot(parser)
     add_reading_options(parser, sizing=False)
 
 
@@ -83,21 +80,23 @@ def number(flag: str, whole: str, text: str) -> float:
 
 
 def assignments(flag: str, form: str, texts: Iterable[str], bare: bool = False) -> dict[str, str]:
-    """`NAME=TEXT` pairs by name. With `bare`, a name may stand alone."""
+    """`flags.pairs` by name, each of which may come only once."""
     pairs: dict[str, str] = {}
-    for text in texts:
-        name, _, value = (part.strip() for part in text.partition("="))
-        if not name or not (value or bare):
-            raise InputError(f"Cannot read {flag} {text}. Write it as {flag} {form}.")
+    for name, value in flags.pairs(flag, form, texts, bare):
         if name in pairs:
             raise InputError(f"{flag} names {name} twice. Keep one.")
         pairs[name] = value
     return pairs
 
 
+def numbers(flag: str, form: str, texts: Iterable[str], unit: str = "") -> dict[str, float]:
+    """`assignments` of numbers, which a `unit` may follow."""
+    pairs = assignments(flag, form, texts).items()
+    return {name: number(flag, f"{name}={text}", text.removesuffix(unit)) for name, text in pairs}
+
+
 def set_values(arguments: argparse.Namespace) -> dict[str, float]:
-    pairs = assignments("--set", "NAME=VALUE", arguments.set)
-    return {name: number("--set", f"{name}={text}", text) for name, text in pairs.items()}
+    return numbers("--set", "NAME=VALUE", arguments.set)
 
 
 def load_model(arguments: argparse.Namespace) -> "tuple[Model, Forcing | None, dict[str, Any]]":

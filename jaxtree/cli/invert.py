@@ -7,12 +7,11 @@ used.
 """
 
 import argparse
-from pathlib import Path
 from typing import Any
 
-from jaxtree.cli import inputs, runtime
-from jaxtree.cli.fit import add_window_arguments
-from jaxtree.cli.reading import SIZING, add_reading_options, reading_options
+from jaxtree.cli import flags, inputs, runtime
+from jaxtree.cli.fit import add_window_arguments, read_window
+from jaxtree.cli.reading import SIZING, add_reading_options
 from jaxtree.errors import InputError, unknown, warn
 
 
@@ -25,12 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--smoothing", type=float, help="the weight on roughness (default: from the data)"
     )
-    parser.add_argument(
-        "--out", type=Path, required=True, metavar="FILE", help="a .csv or .nc file"
-    )
-    parser.add_argument(
-        "--plot", type=Path, metavar="FILE", help="also draw it, as .png, .pdf or .svg"
-    )
+    flags.add_out(parser)
+    flags.add_plot(parser)
     add_reading_options(parser)
 
 
@@ -39,7 +34,6 @@ def run(arguments: argparse.Namespace) -> None:
     import pandas as pd
 
     from jaxtree.data.prepare.drivers import edges, season_forcing
-    from jaxtree.data.prepare.season import read_season
     from jaxtree.inference.inversion import invert
     from jaxtree.inference.observed import Observed
     from jaxtree.io.files import table_format, write_csv
@@ -55,9 +49,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(
             f"{arguments.model} is a stand, and sap flow is a tree's. Use a fitted model."
         )
-    window = {name: getattr(arguments, name) for name in ("start", "end", "step")}
-    season = read_season(arguments.paths, **window, **reading_options(arguments))
-    print(*season.notes, sep="\n")
+    season = read_window(arguments.paths, arguments)
     tree = arguments.tree or (
         next(iter(season.trees)) if len(season.trees) == 1 else about.get("tree")
     )

@@ -12,7 +12,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from jaxtree.cli import runtime
+from jaxtree.cli import flags, runtime
 from jaxtree.cli.reading import add_reading_options, reading_options
 
 _NEAR = 0.1  # degrees
@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "paths", nargs="+", type=Path, metavar="PATH", help="a site's file or folder"
     )
-    parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="a .json file")
+    flags.add_out(parser, "FILE", "a .json file")
     parser.add_argument("--steps", type=int, default=100, help="of the optimiser (default: 100)")
     parser.add_argument("--no-correction", action="store_true", help="learn the priors alone")
     parser.add_argument("--seed", type=int, default=0, help="for the network and the draws")

@@ -12,13 +12,13 @@ that it has finished. It needs `pip install 'jaxtree[map]'`.
 import argparse
 from pathlib import Path
 
-from jaxtree.cli import fit, predict, runtime
+from jaxtree.cli import fit, flags, predict, runtime
 from jaxtree.cli.reading import add_reading_options, reading_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("paths", nargs="+", type=Path, metavar="GRID", help="files or folders")
-    parser.add_argument("--out", type=Path, required=True, metavar="FILE", help=".nc or .zarr")
+    flags.add_out(parser, "FILE", ".nc or .zarr")
     parser.add_argument("--start", metavar="DATE", help="the first day")
     parser.add_argument("--end", metavar="DATE", help="the day after the last")
     predict.add_scenario_argument(parser)
@@ -51,10 +51,10 @@ def run(arguments: argparse.Namespace) -> None:
     names = ("out", "start", "end", "derivatives", "draws", "seed", "scheduler", "block")
     with predict_map(
         arguments.paths,
-        **{name: getattr(arguments, name) for name in names},
+        **flags.values(arguments, *names),
         scenario=predict.scenario_of(arguments),
         progress=True,
-        say=lambda line: print(line, flush=True),
+        say=runtime.say,
         **fit.tree_options(arguments),
         **reading_options(arguments),
     ) as found:

@@ -11,16 +11,14 @@ one stand, and it adds stand.csv, stand_yearly.csv and stand.png.
 import argparse
 from pathlib import Path
 
-from jaxtree.cli import fit, inputs, runtime
-from jaxtree.cli.reading import add_reading_options, reading_options
+from jaxtree.cli import fit, flags, inputs, runtime
+from jaxtree.cli.reading import add_reading_options
 from jaxtree.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     fit.add_window_arguments(parser)
-    parser.add_argument(
-        "--out", type=Path, required=True, metavar="DIR", help="the folder to write"
-    )
+    flags.add_out(parser, "DIR", "the folder to write")
     parser.add_argument(
         "--from",
         dest="fitted",
@@ -55,15 +53,11 @@ def add_scenario_argument(parser: argparse.ArgumentParser) -> None:
 
 def scenario_of(arguments: argparse.Namespace) -> dict[str, float]:
     texts = [part for text in arguments.scenario for part in text.split(",")]
-    return {
-        name: inputs.number("--scenario", f"{name}={text}", text.removesuffix("%"))
-        for name, text in inputs.assignments("--scenario", "NAME=CHANGE", texts).items()
-    }
+    return inputs.numbers("--scenario", "NAME=CHANGE", texts, "%")
 
 
 def run(arguments: argparse.Namespace) -> None:
     runtime.start(by_year=True)
-    from jaxtree.data.prepare.season import read_season
     from jaxtree.report.answers import answer
     from jaxtree.report.folder import check_forecast_folder, write_forecast
     from jaxtree.report.page_tables import years
@@ -74,9 +68,7 @@ def run(arguments: argparse.Namespace) -> None:
     if len(fits := fits + [arguments.fitted] * bool(arguments.fitted)) > 1 or not paths:
         raise InputError("Give files of weather, and at most one folder of a fit.")
     scenario = scenario_of(arguments)
-    window = {name: getattr(arguments, name) for name in ("start", "end", "step")}
-    season = read_season(paths, **window, **reading_options(arguments))
-    print(*season.notes, sep="\n")
+    season = fit.read_window(paths, arguments)
     check_forecast_folder(arguments.out, season.paths)
     forecast = predict_season(
         season,
@@ -88,7 +80,7 @@ def run(arguments: argparse.Namespace) -> None:
         values=inputs.set_values(arguments),
         seed=arguments.seed,
         draws=arguments.draws,
-        say=lambda line: print(line, flush=True),
+        say=runtime.say,
     )
     print("\nBy year, with 95% intervals:")
     runtime.print_table(*years(forecast.yearly)[:2])
@@ -98,7 +90,7 @@ def run(arguments: argparse.Namespace) -> None:
         runtime.print_table(*years(forecast.change, signed=True)[:2])
     if len(forecast.scores):
         print("\nAgainst the measured sap flow, which was not used. r2 is Nash and Sutcliffe's.")
-        runtime.print_table(forecast.scores.columns, forecast.scores.itertuples(index=False))
+        runtime.print_frame(forecast.scores)
     print("\n" + answer(forecast.yearly, forecast.change, forecast.draws))
     write_forecast(forecast, arguments.out, command=arguments.command_line)
     print(f"\nWrote {arguments.out}. Open {arguments.out / 'report.html'}.")

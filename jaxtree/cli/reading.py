@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+from jaxtree.cli import flags
 from jaxtree.errors import InputError
 
 # Each flag's placeholder and help. jaxtree.data.options checks the values, for Python too.
@@ -86,8 +87,8 @@ def add_reading_options(
         "tree and site", "A unit may follow, as in --elevation 1.3km."
     )
     signals = parser.add_argument_group("raw signals of sap-flow probes")
-    for group, flags in ((files, _FILES), (sizes, _SIZES), (signals, _SIGNALS)):
-        for name, (placeholder, text) in flags.items():
+    for group, described in ((files, _FILES), (sizes, _SIZES), (signals, _SIGNALS)):
+        for name, (placeholder, text) in described.items():
             text = text if sizing or name not in SIZING else argparse.SUPPRESS
             group.add_argument("--" + name.replace("_", "-"), metavar=placeholder, help=text)
 
@@ -98,19 +99,11 @@ def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
     options: dict[str, Any] = {name: getattr(arguments, name, None) for name in names}
     if arguments.column:
         options["column"] = {}
-        for quantity, name in _pairs("--column", "QUANTITY=NAME", arguments.column):
+        for quantity, name in flags.pairs("--column", "QUANTITY=NAME", arguments.column):
             options["column"].setdefault(quantity, []).append(name)
     if arguments.unit:
         options["unit"] = {}
-        for name, unit in _pairs("--unit", "NAME=UNIT", arguments.unit):
+        for name, unit in flags.pairs("--unit", "NAME=UNIT", arguments.unit):
             if options["unit"].setdefault(name, unit) != unit:
                 raise InputError(f"--unit gives {name} two units. Keep one.")
     return {name: value for name, value in options.items() if value is not None}
-
-
-def _pairs(flag: str, form: str, texts: list[str]) -> list[tuple[str, str]]:
-    pairs = [text.partition("=") for text in texts]
-    for text, (left, _, right) in zip(texts, pairs, strict=True):
-        if not left.strip() or not right.strip():
-            raise InputError(f"Cannot read {flag} {text}. Write it as {flag} {form}.")
-    return [(left.strip(), right.strip()) for left, _, right in pairs]

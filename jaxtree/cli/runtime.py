@@ -66,6 +66,14 @@ def print_table(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
         )
 
 
+def print_frame(table: Any) -> None:
+    print_table(table.columns, table.itertuples(index=False))
+
+
+def say(line: str) -> None:
+    print(line, flush=True)
+
+
 def save_plot(figure: Any, path: Path) -> None:
     from jaxtree.report.figures import save_figure
 

@@ -67,7 +67,7 @@ def run(arguments: argparse.Namespace) -> None:
         f"\nWhat moves {summary} most (--summary also takes "
         f"{', '.join(s for s in summaries if s != summary)}):"
     )
-    runtime.print_table(top.columns, top.itertuples(index=False))
+    runtime.print_frame(top)
     if top[measure].isna().all():
         print(f"{summary} is zero, constant or undefined in this run.")
     if arguments.plot:

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from jaxtree.cli import inputs, runtime
+from jaxtree.cli import flags, inputs, runtime
 from jaxtree.errors import InputError, SolveError, unknown, warn
 
 
@@ -158,7 +158,7 @@ def run(arguments: argparse.Namespace) -> None:
         vary = ranges(arguments.vary, counted)
     model, forcing, options = load_ensemble(arguments, list(vary))
     if not counted:
-        options |= {name: getattr(arguments, name) for name in ("samples", "sampling", "seed")}
+        options |= flags.values(arguments, "samples", "sampling", "seed")
     with resumable(arguments) as store:
         members = sweep(model, forcing, vary, store=store, progress=True, **options)
         if not runtime.is_first_process():

@@ -60,3 +60,9 @@ def at_starts(series: pd.Series, stamp: Stamp) -> pd.Series:
         return series
     shift = widths(series.index, stamp) * _SHARE_BEFORE_STAMP[stamp]
     return series.set_axis((series.index - pd.to_timedelta(shift, unit="s")).as_unit("us"))
+
+
+def runs(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first index of each run of True, and the index after its last."""
+    edges = np.flatnonzero(np.diff(np.concatenate([[0], mask.astype(int), [0]])))
+    return edges[::2], edges[1::2]

@@ -37,6 +37,15 @@ SOIL_TEXTURES = (
 )
 
 
+def cross_section(diameter: Any) -> Any:
+    return math.pi / 4 * diameter**2
+
+
+def mean_diameter(basal_area: float, stems: float) -> float:
+    """That of the tree of mean basal area."""
+    return math.sqrt(basal_area / stems * 4 / math.pi)
+
+
 class Horizon(NamedTuple):
     """A layer of soil. Sand and clay are shares of its fine earth, and stones of its volume."""
 

@@ -14,8 +14,16 @@ from jaxtree.data.formats import sapfluxnet
 from jaxtree.data.parameter_table import numbered_rows
 from jaxtree.data.parse.numbers import is_missing, number_in
 from jaxtree.data.parse.vocabulary import VOCABULARY
-from jaxtree.data.record import WHOLE_STAND, Cohort, Horizon, Site, TreeSize
-from jaxtree.data.wording import counted, listing
+from jaxtree.data.record import (
+    WHOLE_STAND,
+    Cohort,
+    Horizon,
+    Site,
+    TreeSize,
+    cross_section,
+    mean_diameter,
+)
+from jaxtree.data.wording import counted, listing, not_used
 from jaxtree.errors import InputError, unknown
 from jaxtree.physics.pedotransfer import MOST_CLAY, TEXTURES
 
@@ -71,7 +79,7 @@ def read_inventory(source: Any, plot_area: float | None = None) -> Inventory:
     else:
         cohorts, more, trees = _from_cohorts(living, columns), _idle_area(plot_area), {}
         idle = sorted(columns & {"plot_area", "count", *_OF_ONE_TREE})
-        more += [f"Warning: did not use {listing(idle)}, as the rows are cohorts."] * bool(idle)
+        more += not_used(idle, "the rows are cohorts")
     if len(cohorts) > MOST_COHORTS:
         raise InputError(
             f"{name} has {len(cohorts)} cohorts. Merge them to {MOST_COHORTS} at most."
@@ -122,10 +130,10 @@ def _from_cohorts(rows: list[_Row], columns: set[str]) -> dict[str, Cohort]:
             raise row.refused(f"{name} has no stems_per_ha or leaf_area_index. Give either.")
         stems, basal, diameter = get("stems"), get("basal_area"), get("diameter")
         if stems and basal and not diameter:
-            diameter = math.sqrt(basal / stems * 4 / math.pi)
+            diameter = mean_diameter(basal, stems)
         elif diameter and (stems or basal):
-            stems = stems or basal / _cross_section(diameter)
-            basal = stems * _cross_section(diameter)
+            stems = stems or basal / cross_section(diameter)
+            basal = stems * cross_section(diameter)
         size = TreeSize(get("height"), diameter, species=get("species"))
         cohorts[name] = Cohort(size, stems, get("leaf_area_index"), basal)
         _require_room(row, cohorts)
@@ -162,11 +170,11 @@ def _from_trees(
     for cohort, own in groups.items():
         table = pd.DataFrame(x.values for x in own).reindex(columns=["diameter", "height", "count"])
         counts = table["count"].fillna(1.0)
-        basal, tall = counts * _cross_section(table["diameter"]), table["height"].notna()
+        basal, tall = counts * cross_section(table["diameter"]), table["height"].notna()
         height = (
             float(np.average(table["height"][tall], weights=basal[tall])) if tall.any() else None
         )
-        diameter = math.sqrt(basal.sum() / counts.sum() * 4 / math.pi)
+        diameter = mean_diameter(basal.sum(), counts.sum())
         size = TreeSize(height, diameter, species=own[0].values["species"])
         # Without an area only the cohorts' shares are known.
         stems = float(counts.sum() / area) if area else None
@@ -178,10 +186,6 @@ def _from_trees(
     return cohorts, [
         f"{'Warning: read' if not area else 'Read'} {len(rows)} single trees, {where}."
     ]
-
-
-def _cross_section(diameter: Any) -> Any:
-    return math.pi / 4 * diameter**2
 
 
 def read_soil_layers(source: Any) -> tuple[tuple[Horizon, ...], list[str], tuple[Path, ...]]:

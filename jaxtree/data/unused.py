@@ -8,7 +8,7 @@ from jaxtree.data.options import SIGNALS, SIZING, Options, Settings, names_file
 from jaxtree.data.parse.vocabulary import VOCABULARY
 from jaxtree.data.quantities import QUANTITIES
 from jaxtree.data.record import Record
-from jaxtree.data.wording import listing
+from jaxtree.data.wording import listing, not_used
 from jaxtree.errors import unknown
 
 _CAUSES = VOCABULARY["idle_options"]
@@ -64,6 +64,5 @@ def idle_options(settings: Settings, seen: Sequence[Seen], records: Sequence[Rec
 
 def idle_sizes(keywords: Mapping[str, Any], cause: str, names: Sequence[str] = SIZING) -> list[str]:
     """A warning of those among `names` that were given, for a caller that has no use for them."""
-    options = Settings(keywords).general
-    given = [name for name in names if name in options.given]
-    return [f"Warning: did not use {listing(given, 20)}: {cause}."] if given else []
+    given = Settings(keywords).general.given
+    return not_used((name for name in names if name in given), cause)

@@ -28,3 +28,9 @@ def duration(length: pd.Timedelta) -> str:
 def period(start: pd.Timestamp, end: pd.Timestamp) -> str:
     zone = " UTC" if start.tzinfo else ""
     return f"{start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M}{zone}"
+
+
+def not_used(names: Iterable[object], cause: str) -> list[str]:
+    """A warning, unless there are no `names`."""
+    shown = listing(names, 20)
+    return [f"Warning: did not use {shown}: {cause}."] if shown else []

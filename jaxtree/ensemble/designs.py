@@ -4,7 +4,6 @@ import dataclasses
 import math
 import warnings
 from collections.abc import Collection, Iterable, Mapping
-from numbers import Integral, Real
 from typing import Any, Literal
 
 import numpy as np
@@ -13,7 +12,7 @@ import scipy
 from jaxtyping import Float
 
 from jaxtree.declare import find, target
-from jaxtree.errors import InputError, require_seed, unknown
+from jaxtree.errors import InputError, require_seed, unknown, whole
 from jaxtree.models.base import Model
 
 Sampling = Literal["sobol", "lhs"]
@@ -121,12 +120,6 @@ def require_few(members: int, what: str) -> None:
         )
 
 
-def whole(what: str, value: Any, least: int) -> int:
-    if not isinstance(value, Real) or not float(value) >= least or float(value) % 1 != 0:
-        raise InputError(f"{what} must be a whole number from {least} up, not {value!r}.")
-    return int(value)  # type: ignore[call-overload]
-
-
 def same_parameter(model: Model, names: Iterable[str]) -> tuple[str, str] | None:
     """Two of `names` that set one parameter, so that one of them would have no effect."""
     seen: dict[str, str] = {}
@@ -164,8 +157,6 @@ def unit_cube(sampling: str, samples: int, dimensions: int, seed: int) -> Rows:
         raise unknown("sampling", sampling, engines)
     samples = whole("The number of samples", samples, least=1)
     require_few(samples, "These samples")
-    if not isinstance(seed, Integral):
-        raise InputError(f"A seed must be a whole number, not {seed!r}.")
     require_seed(seed)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The balance properties")  # any count is allowed

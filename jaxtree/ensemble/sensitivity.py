@@ -18,11 +18,10 @@ from jaxtree.ensemble.designs import (
     require_names,
     require_ranges,
     unit_cube,
-    whole,
 )
 from jaxtree.ensemble.member import Experiment, Summary, name_unused
 from jaxtree.ensemble.sweep import name_undefined, sweep
-from jaxtree.errors import InputError, SolveError, warn
+from jaxtree.errors import InputError, SolveError, warn, whole
 from jaxtree.forcing.forcing import Forcing
 from jaxtree.models.base import Model
 

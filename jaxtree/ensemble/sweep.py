@@ -9,11 +9,11 @@ import xarray as xr
 from tqdm import tqdm
 
 from jaxtree.declare import as_float, find
-from jaxtree.ensemble.designs import Design, Sampling, whole
+from jaxtree.ensemble.designs import Design, Sampling
 from jaxtree.ensemble.devices import cores, from_first_process, lanes_for, map_members
 from jaxtree.ensemble.member import Experiment, Summary, name_unused, run_members
 from jaxtree.ensemble.summaries import attributes
-from jaxtree.errors import InputError, warn
+from jaxtree.errors import InputError, warn, whole
 from jaxtree.forcing.forcing import Forcing
 from jaxtree.models.base import Model
 from jaxtree.solve.status import Status

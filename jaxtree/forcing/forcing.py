@@ -141,22 +141,22 @@ class Forcing(eqx.Module):
 
     def undated(self) -> "Forcing":
         """The drivers alone, so that another date or default length does not recompile."""
-        bare = copy.copy(self)
-        object.__setattr__(bare, "days", None)
-        object.__setattr__(bare, "start", None)
-        return bare
+        return self._with(days=None, start=None)
 
     def remembering(self, past: Any) -> "Forcing":
         """The same, as a part of a longer record."""
-        part = copy.copy(self)
-        object.__setattr__(part, "past", past)
-        return part
+        return self._with(past=past)
 
     def all_optional(self) -> "Forcing":
         """The same, for repeated runs whose unused drivers have been named already."""
-        quiet = copy.copy(self)
-        object.__setattr__(quiet, "optional", frozenset(self.signals))
-        return quiet
+        return self._with(optional=frozenset(self.signals))
+
+    def _with(self, **fields: Any) -> "Forcing":
+        """A copy, without the checks of `__init__`."""
+        changed = copy.copy(self)
+        for name, value in fields.items():
+            object.__setattr__(changed, name, value)
+        return changed
 
     def hours_of(self, times: Any) -> Hours:
         """Dates as hours since `start`, which is how `Observed` and the signals take them."""
@@ -184,12 +184,8 @@ class Forcing(eqx.Module):
 
     def untabulated(self) -> "Forcing":
         """The drivers that are not tables, whose structure is the same for any length of run."""
-        tables, rest = self.tables(), self.undated().remembering(None)
-        object.__setattr__(rest, "optional", frozenset())
-        object.__setattr__(
-            rest, "signals", {n: x for n, x in self.signals.items() if n not in tables}
-        )
-        return rest
+        rest = {name: x for name, x in self.signals.items() if not isinstance(x, Tabulated)}
+        return self.undated()._with(signals=rest, optional=frozenset(), past=None)
 
     def pieces(self, nodes: Hours) -> Pieces:
         """The tables between neighbouring `nodes`, which must include every knot and may repeat."""

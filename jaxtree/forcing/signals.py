@@ -115,10 +115,13 @@ class Series(Tabulated):
     __init__ = Tabulated.__init__
 
     @classmethod
-    def from_means(cls, edges: Any, means: Any) -> "Series":
-        """From means between neighbouring `edges`, each placed at the middle of its step."""
+    def from_means(cls, edges: Any, means: Any, clock: Clock | None = None) -> "Series":
+        """From means between neighbouring `edges`, each placed at the middle of its step.
+
+        It can share the `clock` of another series with the same edges.
+        """
         edges, means = _between(edges, means, "mean")
-        hours = np.concatenate([edges[:1], (edges[1:] + edges[:-1]) / 2, edges[-1:]])
+        hours = clock or np.concatenate([edges[:1], (edges[1:] + edges[:-1]) / 2, edges[-1:]])
         return cls(hours, array_module(means).concatenate([means[:1], means, means[-1:]]))
 
     def __call__(self, hour: ArrayLike) -> Array:

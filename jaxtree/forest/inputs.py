@@ -156,9 +156,8 @@ def forcing_of(
         elif not flag and name not in ("air_temperature", "wind", "pressure"):
             continue  # those three stay, so that more sites share a compiled program
         if DRIVERS[name].course in ("line", "trend"):
-            line = (Series if bent else RowMeans).from_means(edges, values)
-            clock = clock or line.clock  # one for all, since a century's is large
-            drivers[name] = type(line)(clock, line.values)
+            drivers[name] = (Series if bent else RowMeans).from_means(edges, values, clock)
+            clock = drivers[name].clock  # one for all, since a century's is large
         else:
             # The solver steps to every change, and needs no stop within a dry spell.
             changes = np.ones(len(values)) if is_traced(values) else np.diff(values, prepend=np.nan)

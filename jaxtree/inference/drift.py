@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from jaxtree.forest import defaults
-from jaxtree.inference.noise import Series
+from jaxtree.inference.noise import Series, error_line
 from jaxtree.inference.uncertainty import NINETY_FIVE, Prediction
 
 _SIZES, _DAYS = np.array(defaults.DRIFT_SIZES), np.array(defaults.DRIFT_DAYS)
@@ -90,9 +90,7 @@ def _smooth(
 def _noise(errors: Series, signal: Series, used: Bool[np.ndarray, " values"]) -> Series:
     """A floor plus a share of the signal, scaled so that 1.96 of it hold 95% of the errors."""
     sizes, level = np.abs(errors[used]), np.abs(signal)
-    design = np.column_stack([np.ones(used.sum()), level[used]])
-    slope = max(np.linalg.lstsq(design, sizes, rcond=None)[0][1], 0.0)
-    floor = max(sizes.mean() - slope * level[used].mean(), sizes.mean() / 4, 1e-300)
+    floor, slope = error_line(sizes, level[used], 0.25)
     shape = floor + slope * level
     return shape * np.quantile(sizes / shape[used], 0.95) / NINETY_FIVE
 

@@ -40,10 +40,7 @@ class Noise:
         size = float(np.sqrt(np.mean(errors**2)))
         if len(errors) < _FEWEST_FOR_MEMORY or size == 0:
             return cls.white(size)
-        design = np.column_stack([np.ones_like(level), level])
-        floor, slope = np.linalg.lstsq(design, np.abs(errors), rcond=None)[0]
-        slope = max(slope, 0.0)
-        floor = max(np.abs(errors).mean() - slope * level.mean(), 0.1 * np.abs(errors).mean())
+        floor, slope = error_line(errors, level, 0.1)
         standard = np.zeros(len(used))
         standard[used] = errors / (floor + slope * level)
         factor = size / np.sqrt(np.mean((floor + slope * level) ** 2))
@@ -65,6 +62,13 @@ class Noise:
         row = np.zeros(len(scaled))
         row[: len(self.correlation)] = self.correlation[: len(row)]
         return scaled.T @ scipy.linalg.matmul_toeplitz(row, scaled)
+
+
+def error_line(errors: Series, level: Series, least: float) -> tuple[float, float]:
+    """The floor and slope of the errors' size by `level`. The floor has a `least` share."""
+    sizes, design = np.abs(errors), np.column_stack([np.ones_like(level), level])
+    slope = max(np.linalg.lstsq(design, sizes, rcond=None)[0][1], 0.0)
+    return max(sizes.mean() - slope * level.mean(), least * sizes.mean(), 1e-300), slope
 
 
 def noise_of(readings: Readings, signal: Series, robust: bool = False) -> Noise:

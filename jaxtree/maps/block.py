@@ -16,6 +16,7 @@ from jaxtree.ensemble.devices import cpu_by_default, in_precision
 from jaxtree.forest import defaults
 from jaxtree.forest.build import site_model, size_of
 from jaxtree.forest.inputs import PLACEHOLDERS, Design, SiteInputs
+from jaxtree.inference.predictor import stack
 from jaxtree.io.cache import enable_cache
 from jaxtree.maps import years
 from jaxtree.maps.weather import Read, Reader, Table
@@ -125,7 +126,7 @@ class _Work:
         for i, (cell, own) in enumerate(inputs.items()):
             scaled = [{n: factors[i].get(n, 1) * x[i] for n, x in run.items()} for run in runs]
             rows.append(self._row(cell, scaled) | {"leaf_area_index": _leaf_area_index(own)})
-        found = _stacked(rows) | {name: x[good] for name, x in filled.items()}
+        found = stack(rows) | {name: x[good] for name, x in filled.items()}
         if self.plan.derivatives:
             found |= self._slopes(good, {n: x[:, :1] for n, x in values.items()}, changes[0])
         whole, kept = (
@@ -201,20 +202,18 @@ class _Work:
         """The parameters by cell and draw, and each cell's factors on its flows."""
         every, draws = [*inputs.values()], self.plan.draws
         if draws == 1:
-            batches = (_stacked([every[i] for i in group]) for group in self._groups(len(every)))
+            batches = (stack([every[i] for i in group]) for group in self._groups(len(every)))
             found = jax.tree.map(lambda *x: np.concatenate(x), *map(years.likeliest, batches))
             return {name: x[: len(every), None] for name, x in found.items()}, [{}] * len(every)
         with cpu_by_default():
             values, factors = zip(*map(self._drawn, every), strict=True)
-        return in_precision(_stacked(values)), [*factors]
+        return in_precision(stack(values)), [*factors]
 
     def _drawn(self, inputs: SiteInputs) -> tuple[Values, Values]:
         posterior, draws = unfitted(inputs), self.plan.draws
         _, drawn, factors = drawn_values(posterior, draws, self.plan.seed)
-        usual = parameters(posterior.model).items()
-        return {
-            n: np.repeat(np.asarray(x.value)[None], draws, 0) for n, x in usual
-        } | drawn, factors
+        usual = {n: np.asarray(x.value)[None] for n, x in parameters(posterior.model).items()}
+        return {name: x.repeat(draws, 0) for name, x in usual.items()} | drawn, factors
 
     def _calls(self, good: np.ndarray, values: Values) -> Iterator[Iterator[tuple[Any, ...]]]:
         """For each year and each group of the cells, the last arguments of `one_year`."""
@@ -286,10 +285,6 @@ class _Work:
 
 def _as_arrays(change: Mapping[str, Any]) -> dict[str, np.ndarray]:
     return {name: np.array(x, "f4") for name, x in change.items()}
-
-
-def _stacked(trees: Sequence[Any]) -> Any:
-    return jax.tree.map(lambda *x: np.stack(x), *trees)
 
 
 def _leaf_area_index(inputs: SiteInputs) -> np.ndarray:

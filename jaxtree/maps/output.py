@@ -40,6 +40,10 @@ QUANTITIES = {
     "rain_filled_pct": ("share of the rain that was missing, and taken as none", "percent"),
     "leaf_area_index": ("leaf area index in summer, without any scenario", "1"),
 }
+DECODING: Any = {
+    "decode_times": xr.coders.CFDatetimeCoder(time_unit="s"),
+    "decode_timedelta": False,
+}
 _PER = dict(zip(CAUSES, ("K-1", "percent-1", "percent-1"), strict=True))
 _POSITIONS = {"lat": ("latitude", "degrees_north"), "lon": ("longitude", "degrees_east")}
 
@@ -69,9 +73,7 @@ def assembled(
         own.attrs, own.encoding = {n: x for n, x in variable.attrs.items() if n != "bounds"}, {}
         if position := _POSITIONS.get(str(key).lower()[:3]):
             own.attrs |= dict(zip(("standard_name", "units"), position, strict=True))
-    dataset = xr.decode_cf(
-        dataset, decode_times=xr.coders.CFDatetimeCoder(time_unit="s"), decode_timedelta=False
-    )
+    dataset = xr.decode_cf(dataset, **DECODING)
     for key in dataset.keys() & DATES:
         dataset[key].encoding |= {"dtype": "f4", "_FillValue": np.nan}
     dataset.attrs = {MAP.marker: np.int32(MAP.version), **about}

@@ -21,7 +21,7 @@ from jaxtree.data.prepare.season import Moment
 from jaxtree.data.record import Season
 from jaxtree.data.wording import counted, listing
 from jaxtree.ensemble.devices import cores
-from jaxtree.errors import InputError, Notes, SolveError, require_seed
+from jaxtree.errors import InputError, Notes, SolveError, require_seed, whole
 from jaxtree.forest.build import site_model
 from jaxtree.io.files import PathLike, as_path
 from jaxtree.io.store import Store, fingerprint, remove_store
@@ -96,7 +96,9 @@ def predict_map(
     _require_extra(*["zarr"] * str(out).lower().endswith(".zarr"))
     from jaxtree.maps import output
 
-    _require_sizes(draws, seed, block)
+    require_seed(seed)
+    require_draws(draws, alone=True, most=_MOST_DRAWS)
+    block = None if block is None else whole("A block", block, least=1)
     said, target = Notes(say), None if out is None else as_path(out)
     with said.taking_warnings():
         region = Region.of(weather, options)
@@ -126,21 +128,12 @@ def predict_map(
             return found.compute(scheduler="synchronous")
         output.write_map(found, target)
     remove_store(folder)
-    return xr.open_dataset(
-        target, decode_times=xr.coders.CFDatetimeCoder(time_unit="s"), decode_timedelta=False
-    )
+    return xr.open_dataset(target, **output.DECODING)
 
 
 def _require_extra(*more: str) -> None:
     for name in (name for name in ("dask", *more) if importlib.util.find_spec(name) is None):
         raise InputError(f"This needs {name}. Install it with: pip install 'jaxtree[map]'")
-
-
-def _require_sizes(draws: int, seed: int, block: int | None) -> None:
-    require_seed(seed)
-    require_draws(draws, alone=True, most=_MOST_DRAWS)
-    if not (block is None or (isinstance(block, int | np.integer) and block > 0)):
-        raise InputError(f"A block is a whole number of cells from 1 up, not {block!r}.")
 
 
 def _whole_stand(scenario: Mapping[str, float]) -> Mapping[str, float]:

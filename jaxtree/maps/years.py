@@ -130,28 +130,27 @@ def likeliest(batch: SiteInputs) -> Values:
 def _over_members(function: Any, members: Any, year: Year, change: Change) -> Any:
     """`function(member, inputs, moments)`. The draws of one cell lie side by side."""
 
-    def after(reach: int) -> Hours:
-        """This year, after at most so many days of the last."""
+    def after(reach: int) -> tuple[Hours, Past]:
+        """This year after at most so many days of the last, and a `Past` that is to hold it."""
         before = jnp.minimum(year.before, reach)
 
         def joined(last: Array, now: Array) -> Array:
             last = lax.dynamic_slice_in_dim(last, year.before - before, reach, 1)
             return lax.dynamic_update_slice_in_dim(jnp.concatenate([last, now], 1), now, before, 1)
 
-        return jax.tree.map(joined, year.last, year.weather)
-
-    def past(tables: dict[str, Array], reach: int) -> Past:
-        before = jnp.minimum(year.before, reach)
         hours = np.arange(24 * (reach + DAYS)) + 0.5 - 24.0 * before
-        return Past(-24.0 * before, before + year.length + 1, hours, tables)
+        past = Past(-24.0 * before, before + year.length + 1, hours, {})
+        return jax.tree.map(joined, year.last, year.weather), past
+
+    (two_years, long), (weeks, short) = after(DAYS), after(SHORT_MEMORY)
 
     def one(member: Any, own: Any) -> Any:
         now, both, lately = (_drivers(x | changed_weather(x, change)) for x in own[:3])
-        whole = past(both, DAYS)._replace(lately=past(lately, SHORT_MEMORY))
+        whole = long._replace(tables=both, lately=short._replace(tables=lately))
         return function(member, SiteInputs.of_weather(now, 24.0 * year.length, 1.0, whole), own[3])
 
     count, size = len(year.moments[0]), len(jax.tree.leaves(members)[0])
-    found = year.weather, after(DAYS), after(SHORT_MEMORY), year.moments
+    found = year.weather, two_years, weeks, year.moments
     found = jax.tree.map(lambda x: x[0] if count == 1 else x.repeat(size // count, axis=0), found)
     return jax.vmap(one, (0, None if count == 1 else 0))(members, found)
 

@@ -1,6 +1,5 @@
 """The daily use of stored water, and what it depends on (Sun et al. 2011)."""
 
-from numbers import Real
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -10,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Scalar
 
 from jaxtree.declare import as_float, require
-from jaxtree.errors import InputError
+from jaxtree.errors import InputError, whole
 from jaxtree.forcing.forcing import Forcing
 from jaxtree.methods.given import single
 from jaxtree.models.base import Model
@@ -77,10 +76,7 @@ def daily_storage_use(result: Result, days: int | None = None) -> StorageUse:
             "Storage use needs the flows transpiration and uptake, but this model has "
             f"{', '.join(result.totals) or 'none'}."
         )
-    if days is not None:
-        if not isinstance(days, Real) or days < 0 or days % 1:
-            raise InputError(f"days must be a whole number of days to report, not {days!r}.")
-        days = int(days)
+    days = None if days is None else whole("days", days, least=0)
     if not isinstance(result.hours, jax.core.Tracer):
         hours = np.asarray(result.hours)
         days = _whole_days(hours) if days is None else days

@@ -5,8 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-from jaxtree.ensemble.designs import whole
-from jaxtree.errors import InputError, unknown
+from jaxtree.errors import InputError, unknown, whole
 from jaxtree.forcing.forcing import Forcing
 from jaxtree.models.base import Model
 from jaxtree.papers import hatheway, kumagai, lorimer, robins, sun, synthetic

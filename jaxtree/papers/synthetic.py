@@ -5,8 +5,7 @@ import dataclasses
 import numpy as np
 import scipy
 
-from jaxtree.ensemble.designs import whole
-from jaxtree.errors import InputError
+from jaxtree.errors import InputError, whole
 from jaxtree.forcing.forcing import Forcing
 from jaxtree.forcing.signals import Series, Steps
 from jaxtree.models.parts.soil import Soil

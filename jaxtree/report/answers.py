@@ -5,7 +5,7 @@ import pandas as pd
 from jaxtree.inference.posterior import SIZE
 from jaxtree.inference.space import GAIN
 from jaxtree.report.figures import typeset
-from jaxtree.report.page_tables import Table, number
+from jaxtree.report.page_tables import Table, number, span
 from jaxtree.sites.intervals import ends
 from jaxtree.sites.outcomes import CHANCE, DATE
 
@@ -64,7 +64,7 @@ def unknowns_table(unknowns: pd.DataFrame) -> Table:
         [
             row.tree,
             row.name,
-            f"{number(row.value)} ({number(row.lower)} to {number(row.upper)})",
+            f"{number(row.value)} ({span(row.lower, row.upper)})",
             typeset(row.unit),
             f"{row.stress_share:.0%}",
             f"{row.flow_share:.0%}",

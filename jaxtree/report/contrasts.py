@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from jaxtree.errors import InputError
 from jaxtree.report import figures
 from jaxtree.report.figures import BLUE, GREY, INK, VERMILION
-from jaxtree.report.page_tables import Table, number
+from jaxtree.report.page_tables import Table, number, span
 from jaxtree.sites.contrasts import NOTES
 
 _MOST_PAIRS = 15
@@ -80,7 +80,7 @@ def contrasts_table(contrasts: pd.DataFrame) -> Table:
             row.name,
             f"{row.group} ÷ {row.other}",
             number(row.ratio),
-            f"{number(row.lower)} to {number(row.upper)}",
+            span(row.lower, row.upper),
             "yes" if row.differs else "",
             "; ".join(x.split(":")[0] for x in row.note.split("; ") if x not in _OF_THE_DESIGN),
         ]

@@ -8,7 +8,7 @@ import pandas as pd
 from jaxtree.data.wording import counted, listing
 from jaxtree.report.fits.runs import Water
 from jaxtree.report.fits.selection import held_out_from, sap_flow, scored
-from jaxtree.report.page_tables import number
+from jaxtree.report.page_tables import number, span
 from jaxtree.sites.forecast import Forecast
 from jaxtree.sites.intervals import ends
 from jaxtree.sites.season_fit import SeasonFit
@@ -56,10 +56,9 @@ def water_balance(yearly: pd.DataFrame) -> list[Headline]:
     totals, when = (whole.mean(), "in a mean year") if len(whole) else (yearly.sum(), "in all")
     found = []
     for name in ("transpiration", "evapotranspiration"):
-        value, low, high = (
-            number(totals[f"{name}{x}_mm"], ".0f") for x in ("", "_lower", "_upper")
-        )
-        found.append(Headline(f"{value} mm", f"of {name} {when} ({low} to {high})"))
+        value, low, high = (totals[f"{name}{x}_mm"] for x in ("", "_lower", "_upper"))
+        meaning = f"of {name} {when} ({span(low, high, '.0f')})"
+        found.append(Headline(f"{number(value, '.0f')} mm", meaning))
     return found
 
 
@@ -75,10 +74,9 @@ def stress(yearly: pd.DataFrame) -> list[Headline]:
     for name, (sign, form, unit, meaning) in worst.items():
         if name in yearly and yearly[name].notna().any():
             row = (sign * yearly[name]).idxmin()
-            low, high = (number(end[row], form) for end in ends(yearly, name))
-            found.append(
-                Headline(number(yearly[name][row], form) + unit, f"{meaning} ({low} to {high})")
-            )
+            low, high = (end[row] for end in ends(yearly, name))
+            value = number(yearly[name][row], form) + unit
+            found.append(Headline(value, f"{meaning} ({span(low, high, form)})"))
     return found
 
 

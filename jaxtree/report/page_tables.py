@@ -58,6 +58,10 @@ def number(value: float, form: str | None = None) -> str:
     return format(value, f"z{form}".replace("z+", "+z")).replace("-", "−")
 
 
+def span(low: float, high: float, form: str | None = None) -> str:
+    return f"{number(low, form)} to {number(high, form)}"
+
+
 def scores(table: pd.DataFrame) -> Table:
     known = {
         "r2": ("R² (NSE)", ".3f"),
@@ -108,7 +112,7 @@ def parameters(fitted: SeasonFit) -> Table:
         [
             str(name),
             number(own["estimate"].median()),
-            f"{number(own['estimate'].min())} to {number(own['estimate'].max())}",
+            span(own["estimate"].min(), own["estimate"].max()),
             typeset(own["unit"].iloc[0]),
             f"{own['identified'].sum()} of {len(own)}",
             str(own["on_bound"].sum()),
@@ -134,7 +138,7 @@ def estimates(fitted: SeasonFit, tree: str) -> Table:
         [
             name,
             number(found.value),
-            f"{number(found.lower)} to {number(found.upper)}",
+            span(found.lower, found.upper),
             typeset(found.unit),
             ", ".join(
                 ["not identified"] * (not found.identified) + ["on a bound"] * found.on_bound
@@ -202,7 +206,7 @@ def water_use(fitted: SeasonFit) -> Table:
             row.period,
             number(row.days, ".0f"),
             number(row.water_kg),
-            f"{number(row.lower_kg)} to {number(row.upper_kg)}",
+            span(row.lower_kg, row.upper_kg),
             f"{row.filled_share:.0%}",
             *(number(getattr(row, f"{name}_error_pct"), ".0f") for name in ProbeErrors._fields),
         ]

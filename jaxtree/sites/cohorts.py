@@ -9,7 +9,16 @@ import numpy as np
 import pandas as pd
 
 from jaxtree.data.quantities import TREE_KINDS
-from jaxtree.data.record import UNNAMED_TREE, WHOLE_STAND, Cohort, Season, Sensor, TreeSize, overlay
+from jaxtree.data.record import (
+    UNNAMED_TREE,
+    WHOLE_STAND,
+    Cohort,
+    Season,
+    Sensor,
+    TreeSize,
+    cross_section,
+    overlay,
+)
 from jaxtree.data.wording import counted, listing
 from jaxtree.errors import InputError, warn
 from jaxtree.models.parts.allometry import SAPWOOD_SHARE
@@ -153,8 +162,5 @@ def _mean_sensor(
 
 def basal_area(tree: TreeSize) -> float:
     """In m², or NaN."""
-    return (
-        np.pi / 4 * tree.diameter**2
-        if tree.diameter
-        else (tree.sapwood_area or np.nan) / SAPWOOD_SHARE
-    )
+    by_sapwood = (tree.sapwood_area or np.nan) / SAPWOOD_SHARE
+    return cross_section(tree.diameter) if tree.diameter else by_sapwood

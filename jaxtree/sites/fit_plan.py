@@ -19,6 +19,7 @@ from jaxtree.inference.observed import Observed
 from jaxtree.inference.pooling import Population
 from jaxtree.inference.posterior import Posterior
 from jaxtree.inference.space import CLOCK_OFFSET, GAIN, Bounds, Free, as_names
+from jaxtree.models.base import Model
 from jaxtree.sites.channels import UNITS, Channel, channels, probe_faults, why_unused
 from jaxtree.sites.cohorts import taxon
 from jaxtree.sites.inputs import inputs_of
@@ -119,14 +120,19 @@ class FitPlan:
         What the user gave is certain.
         """
         (start, spreads), fitted = self.priors[tree], found.setup.posterior
-        given = {target(start, name) for name in (self.fixed - {GAIN}) | self.values.keys()}
-        declared = {name: find(start, name).declaration for name in spreads.keys() - given}
+        declared = {
+            name: find(start, name).declaration for name in spreads.keys() - self.given(start)
+        }
         doubted = [n for n, x in declared.items() if x.trait or x.fitted_to == ("psi_leaf",)]
         gains = [name for name in fitted.space.names if name.startswith(GAIN)]
         of_sensors = CLOCK_OFFSET, *(gains[1:] if found.scales_flows else gains)
         fitted = fitted.without({*of_sensors, *self._held(tree)})
         prior = Posterior.around(start, {n: spreads[n] for n in sorted(doubted)}).related(SYNDROMES)
         return dataclasses.replace(fitted.beside(prior), model=found.fit.model)
+
+    def given(self, model: Model) -> set[str]:
+        """The parameters that the user fixed or set."""
+        return {target(model, name) for name in (self.fixed - {GAIN}) | self.values.keys()}
 
     def inputs_as_fitted(self, tree: str, found: ProbedFit) -> SiteInputs:
         """With the readings and their weights as the search last had them."""

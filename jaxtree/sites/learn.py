@@ -15,7 +15,7 @@ from jaxtree.data.quantities import SOIL_KINDS
 from jaxtree.data.record import Season
 from jaxtree.data.wording import listing
 from jaxtree.ensemble.devices import in_precision
-from jaxtree.errors import InputError, require_seed, warn
+from jaxtree.errors import InputError, require_seed, warn, whole
 from jaxtree.forest.build import FEATURES, LEVELS
 from jaxtree.forest.inputs import SiteInputs, stack_sites
 from jaxtree.inference.learning import Learner, Training, flow_level
@@ -69,8 +69,7 @@ def learn(
         >>> inputs = jt.site_inputs(season, lessons=lessons)
     """
     require_seed(seed)
-    if not (isinstance(steps, int | np.integer) and steps > 0):
-        raise InputError(f"steps must be a whole number from 1 up, not {steps!r}.")
+    steps = whole("steps", steps, least=1)
     if not isinstance(locations, Mapping):
         raise InputError("learn takes seasons by their place: learn({'my plot': season}).")
     seasons = {n: [x] if isinstance(x, Season) else list(x) for n, x in locations.items()}

@@ -10,7 +10,7 @@ import pandas as pd
 from jaxtree.data.options import SIZES, SIZING
 from jaxtree.data.quantities import SOIL_KINDS
 from jaxtree.data.record import WHOLE_STAND, Season
-from jaxtree.data.wording import counted, listing
+from jaxtree.data.wording import counted, listing, not_used
 from jaxtree.declare import get_parameter, parameters, parts
 from jaxtree.forest import defaults
 from jaxtree.forest.build import site_model
@@ -65,8 +65,7 @@ def _stand(data: SiteData, stand: Any) -> Iterator[str]:
 
 
 def idle_in_stand(options: Mapping[str, Any]) -> list[str]:
-    idle = [name for name, value in options.items() if value]
-    return [f"Warning: did not use {listing(idle, 9)}: the stand is run as a whole."] * bool(idle)
+    return not_used((name for name in options if options[name]), "the stand is run as a whole")
 
 
 def _soil(data: SiteData, model: Any) -> Iterator[str]:
@@ -287,8 +286,9 @@ def beside_fit(data: SiteData, fit: StoredFit, given: Mapping[str, Any]) -> Iter
     )
     if np.isclose(data.season.site.leaf_area_index or 0.0, index, rtol=0.01) and not fit.per_ground:
         del options["leaf_area_index"]  # it says that the one which the fit took is right
-    if idle := [name for name, value in options.items() if value]:
-        yield f"Warning: did not use {listing(idle, 12)}: the fitted trees have their own."
+    yield from not_used(
+        (name for name in options if options[name]), "the fitted trees have their own"
+    )
     bucket = getattr(model, "bucket", None)
     weight = float(not isinstance(model.soil, Soil) if bucket is None else bucket.probed)
     felt = data.soil_probe == "soil_potential" or (data.soil_probe and fit.feels_moisture)

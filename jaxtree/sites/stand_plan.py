@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxtree.data.record import WHOLE_STAND
-from jaxtree.declare import find, set_parameters, target
+from jaxtree.declare import find, set_parameters
 from jaxtree.errors import InputError
 from jaxtree.forcing.blocks import BY_NIGHT
 from jaxtree.forest import defaults
@@ -109,9 +109,8 @@ class StandPlan(FitPlan):
         """Whatever was neither fitted nor given keeps its prior."""
         assert found.setup is not None
         fitted, prior = found.setup.posterior, unfitted(self.inputs[WHOLE_STAND])
-        given = {target(found.model, name) for name in (self.fixed - {GAIN}) | self.values.keys()}
         of_sensors = [n for n in fitted.space.names if n.startswith(GAIN) or n == CLOCK_OFFSET]
-        known = fitted.without(of_sensors).beside(prior.without(given))
+        known = fitted.without(of_sensors).beside(prior.without(self.given(found.model)))
         model = set_parameters(found.model, {"probe.clock_offset": found.clock_offset})
         return dataclasses.replace(known, model=model)
 

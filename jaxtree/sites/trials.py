@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxtree.data.wording import listing
+from jaxtree.data.wording import not_used
 from jaxtree.declare import find, get_parameter, parameters, set_parameters, target
 from jaxtree.forest.build import GROUNDWATER, site_model
 from jaxtree.forest.inputs import SiteInputs
@@ -62,7 +62,7 @@ def trials(
         return []
     runs = ensemble.of_variants([model, *variants.values(), *unfed, *starts])
     same = [name for i, name in enumerate(variants, 1) if _alike(runs, i)]
-    notes = [f"Warning: did not use {listing(same, 12)}: here it changes nothing."] * bool(same)
+    notes = not_used(same, "here it changes nothing")
     notes += _without_groundwater(ensemble, runs, 1 + len(variants)) if unfed else []
     return notes + (_first_state(ensemble, runs) if starts else [])
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxtree.data.columns.names import Meaning
 from jaxtree.data.daylight import daily_means, solar_hours, top_of_atmosphere
-from jaxtree.data.intervals import DAY, at_starts, own_step
+from jaxtree.data.intervals import DAY, at_starts, own_step, runs
 from jaxtree.data.parse.vocabulary import VOCABULARY
 from jaxtree.data.quantities import BY_COLUMN, Quantity
 from jaxtree.data.record import Sensor, Site, Stamp
@@ -66,8 +66,7 @@ def _rain_total(rain: pd.Series) -> list[str]:
 
 def _rolling_rain(rain: pd.Series) -> list[str]:
     """A total over the last k steps makes every shower last k steps, and counts it k times."""
-    edges = np.flatnonzero(np.diff(np.pad((rain > 0).to_numpy(int), 1)))
-    starts, ends = edges[::2], edges[1::2]
+    starts, ends = runs((rain > 0).to_numpy())
     whole, step = (starts > 0) & (ends < len(rain)), own_step(rain.index)
     if step is None or whole.sum() < 2:
         return []

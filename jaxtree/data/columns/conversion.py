@@ -11,7 +11,7 @@ from jaxtree.data.columns.clean import per_tree, sensor_columns
 from jaxtree.data.columns.combine import end_to_end, weather_of
 from jaxtree.data.intervals import at_starts
 from jaxtree.data.record import UNNAMED_TREE, Conversion, Record, Sensor, TreeSize
-from jaxtree.data.wording import listing
+from jaxtree.data.wording import listing, not_used
 from jaxtree.errors import InputError
 from jaxtree.methods import raw_signals, sapflow
 from jaxtree.physics.air import saturation_pressure
@@ -165,6 +165,4 @@ def _idle(sensors: Sequence[Sensor]) -> list[str]:
         elif sensor.basis == "granier":
             idle = {*_OF_HEAT_RATIOS, *["zero_flow_nights"] * (how.zero_flow == "predawn")}
             used |= {*own} - idle
-    names = [name for name in given if name not in used]
-    note = f"Warning: did not use {listing(names, 10)}, which no signal here calls for."
-    return [note] * bool(names)
+    return not_used((name for name in given if name not in used), "no signal here calls for it")

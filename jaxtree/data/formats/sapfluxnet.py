@@ -15,7 +15,7 @@ from jaxtree.data.parse.sources import File, files_at, on_disk
 from jaxtree.data.parse.text import text_cells, text_sheet
 from jaxtree.data.parse.vocabulary import VOCABULARY
 from jaxtree.data.quantities import QUANTITIES, form_for
-from jaxtree.data.record import SOIL_TEXTURES, Cohort, Site, TreeSize
+from jaxtree.data.record import SOIL_TEXTURES, Cohort, Site, TreeSize, cross_section, mean_diameter
 from jaxtree.data.wording import listing
 from jaxtree.errors import InputError, unknown
 
@@ -119,8 +119,8 @@ def inventory(path: Path) -> tuple[dict[str, Cohort], Site, tuple[Path, ...], li
         heights, diameters = ([*filter(None, (getattr(x, n) for x in own))] for n in _MEAN_SIZES)
         diameter = float(np.mean(np.square(diameters)) ** 0.5) if diameters else None
         if basal and stems:
-            diameter = (basal / stems * 4 / np.pi) ** 0.5
-        count = share * basal / 1e4 / (np.pi / 4 * diameter**2) if basal and diameter else None
+            diameter = mean_diameter(basal, stems)
+        count = share * basal / 1e4 / cross_section(diameter) if basal and diameter else None
         height = float(np.mean(heights)) if heights else stand.stand_height
         size = replace(
             _size({"pl_species": entry["sp_name"]}, habits), height=height, diameter=diameter

@@ -12,6 +12,7 @@ from jaxtree.data.columns.checks import RADIATION
 from jaxtree.data.columns.combine import end_to_end
 from jaxtree.data.intervals import DAY, HOUR, own_step, seconds_of, widths
 from jaxtree.data.prepare.derive import HARGREAVES, HUMIDITY, SHORTWAVE, TEMPERATURE, VPD, Sources
+from jaxtree.data.prepare.gaps import interpolated
 from jaxtree.data.quantities import BY_COLUMN
 from jaxtree.data.record import Site
 from jaxtree.data.wording import listing
@@ -129,7 +130,7 @@ def by_the_hour(name: str, series: pd.Series, site: Site) -> pd.Series:
 
 
 def _bridged(values: np.ndarray) -> np.ndarray:
-    return pd.Series(values).interpolate(limit_direction="both").to_numpy()
+    return interpolated(pd.Series(values)).to_numpy()
 
 
 def latitude_by_seasons(light: pd.Series) -> float | None:

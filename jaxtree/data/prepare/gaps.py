@@ -7,16 +7,11 @@ other years, or failing those it changes evenly from one end of the gap to the o
 import numpy as np
 import pandas as pd
 
+from jaxtree.data.intervals import runs
 from jaxtree.data.wording import period
 
 SHORT_GAP = pd.Timedelta(hours=2)
 COURSE_DAYS = 7  # on either side of the gap
-
-
-def runs(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The first index of each run of True, and the index after its last."""
-    edges = np.flatnonzero(np.diff(np.concatenate([[0], mask.astype(int), [0]])))
-    return edges[::2], edges[1::2]
 
 
 def longest(

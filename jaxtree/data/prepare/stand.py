@@ -5,7 +5,7 @@ from dataclasses import replace
 from jaxtree.data.options import Options
 from jaxtree.data.record import Site, TreeSize, overlay
 from jaxtree.data.stand_tables import Inventory, read_inventory, read_soil_layers
-from jaxtree.data.wording import listing
+from jaxtree.data.wording import not_used
 
 
 def described_stand(site: Site, options: Options, wanted: bool) -> Inventory:
@@ -20,19 +20,12 @@ def described_stand(site: Site, options: Options, wanted: bool) -> Inventory:
     usual = TreeSize(options.size.height, options.size.diameter)
     cohorts = {name: replace(x, size=overlay(usual, x.size)) for name, x in found.cohorts.items()}
     site, notes, paths = overlay(found.stand, site), found.notes, found.paths
-    idle = [
-        name
-        for name in ("height", "diameter")
-        if getattr(usual, name)
-        and cohorts
-        and all(getattr(x.size, name) for x in found.cohorts.values())
-    ]
-    notes += [
-        f"Warning: did not use {listing(idle)} for the cohorts, which have their own."
-    ] * bool(idle)
+    for name in ("height", "diameter") if cohorts else ():
+        if getattr(usual, name) and all(getattr(x.size, name) for x in found.cohorts.values()):
+            notes += not_used([name], "the cohorts have their own")
     if options.soil_layers is not None:
         horizons, more, path = read_soil_layers(options.soil_layers)
         idle = [name for name in ("soil_texture", "soil_depth") if name in options.given]
-        more += [f"Warning: did not use {listing(idle)}: the soil's layers say it."] * bool(idle)
+        more += not_used(idle, "the soil's layers say it")
         site, notes, paths = replace(site, soil_layers=horizons), notes + more, paths + path
     return Inventory(cohorts, notes, paths, site, found.trees)
