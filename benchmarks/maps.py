@@ -51,7 +51,9 @@ def tree_year() -> None:
             weather = whole.isel(time=slice(365 * years))
             return lambda: jt.predict_map(weather, species=BEECH, draws=draws)
 
-        short, long = (best_time(run(years), 0.0) for years in (2, 12))
+        # A difference doubles the noise, so the two take turns several times.
+        turns = [[best_time(run(years), 0.0) for years in (2, 12)] for _ in range(4)]
+        short, long = map(min, zip(*turns, strict=True))
         print(f"{side**2} cells, {draws} draws: {(long - short) / 640 * 1e3:.1f} ms a tree-year")
 
 
