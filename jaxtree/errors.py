@@ -3,6 +3,7 @@
 import contextlib
 import difflib
 import inspect
+import operator
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from numbers import Real
@@ -106,5 +107,9 @@ def whole(what: str, value: Any, least: int) -> int:
 
 
 def require_seed(seed: Any) -> None:
-    if not hasattr(seed, "__index__") or seed < 0:
+    try:
+        usable = operator.index(seed) >= 0
+    except TypeError:
+        usable = False
+    if not usable:
         raise InputError(f"A seed must be a whole number, zero or more, not {seed!r}.")

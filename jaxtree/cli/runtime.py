@@ -11,7 +11,7 @@ from typing import Any
 
 from jaxtree.cli import peers
 
-# LLVM then compiles a quarter faster, and the runs are as quick. Only the environment can say so.
+# LLVM then compiles sooner, and the runs are as quick. Only the environment can say so.
 _NO_UNROLLING = "--xla_backend_extra_options=xla_cpu_disable_loop_unrolling"
 _MALLOC = (-8, 1), (-4, 0), (-1, 300_000_000)  # M_ARENA_MAX, M_MMAP_MAX and M_TRIM_THRESHOLD
 
@@ -42,7 +42,7 @@ def reuse_memory() -> None:
     """Have glibc keep what is freed in one heap. Call it before JAX starts its threads.
 
     XLA takes its scratch memory anew for each year of a run. By default glibc maps it anew too, and
-    faulting in those pages is a fifth of a map's time.
+    faulting in those pages slows a map.
     """
     if platform.libc_ver()[0] == "glibc" and not any(x.startswith("MALLOC_") for x in os.environ):
         for option, value in _MALLOC:

@@ -185,7 +185,7 @@ class Forcing(eqx.Module):
     def untabulated(self) -> "Forcing":
         """The drivers that are not tables, whose structure is the same for any length of run."""
         rest = {name: x for name, x in self.signals.items() if not isinstance(x, Tabulated)}
-        return self.undated()._with(signals=rest, optional=frozenset(), past=None)
+        return self._with(signals=rest, days=None, start=None, optional=frozenset(), past=None)
 
     def pieces(self, nodes: Hours) -> Pieces:
         """The tables between neighbouring `nodes`, which must include every knot and may repeat."""

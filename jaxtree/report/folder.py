@@ -20,7 +20,7 @@ from jaxtree.report.drought import plot_drought
 from jaxtree.report.figures import pixels_of, save_pixels
 from jaxtree.report.fits import plot_fit, plot_sensors
 from jaxtree.report.fits.selection import probed
-from jaxtree.report.page import figure_of, key, write_page
+from jaxtree.report.page import write_page
 from jaxtree.report.stand import plot_stand
 from jaxtree.sites.forecast import Forecast
 from jaxtree.sites.season_fit import SeasonFit
@@ -82,9 +82,11 @@ def write_forecast(forecast: Forecast, folder: PathLike, command: str | None = N
                 write_csv(table, new / f"{name}.csv")
         for tree, name in file_names(forecast.models).items():
             save_model(forecast.models[tree], new / "models" / f"{name}.json", about={"tree": tree})
-        drawn = _drawn(new / "stand.png", plot_stand, forecast) if len(forecast.stand) else {}
+        drawn = _drawn_stand(forecast, new)
         if len(forecast.daily):
-            drawn |= _drawn(new / "drought.png", plot_drought, forecast, forecast.daily["tree"][0])
+            first = forecast.daily["tree"][0]
+            drawn[plot_drought, first] = pixels = pixels_of(plot_drought(forecast, first))
+            save_pixels(pixels, new / "drought.png")
         write_page(forecast, new / "report.html", command, drawn)
 
 
@@ -106,12 +108,9 @@ def write_folder(fitted: SeasonFit, folder: PathLike, command: str | None = None
         plot, trees = plot_fit, probed(fitted)
         if not trees:
             plot, trees = plot_sensors, [*fitted.sensors["tree"].unique()]
-        drawn = _drawn(new / "fit.png", plot, fitted, *trees)
-        if len(fitted.stand):
-            drawn |= _drawn(new / "stand.png", plot_stand, fitted)
-        if len(fitted.contrasts):
-            drawn |= _drawn(new / "contrasts.png", plot_contrasts, fitted.contrasts)
-        write_page(fitted, new / "report.html", command, drawn)
+        save_pixels(pixels := pixels_of(plot(fitted, trees)), new / "fit.png")
+        drawn = _drawn_stand(fitted, new) | _drawn_contrasts(fitted.contrasts, new)
+        write_page(fitted, new / "report.html", command, drawn | {(plot, *trees): pixels})
         for name in _TABLES:
             if len(table := _table(fitted, name)):
                 write_csv(table, new / f"{name}.csv")
@@ -121,8 +120,7 @@ def write_contrasts(contrasts: pd.DataFrame, folder: Path) -> None:
     """Those between sites, beside the sites' own folders."""
     with replacing(folder, _former_files) as new:
         write_csv(contrasts, new / "contrasts.csv")
-        if len(contrasts):
-            _drawn(new / "contrasts.png", plot_contrasts, contrasts)
+        _drawn_contrasts(contrasts, new)
 
 
 def _table(fitted: SeasonFit, name: str) -> pd.DataFrame:
@@ -133,10 +131,18 @@ def _table(fitted: SeasonFit, name: str) -> pd.DataFrame:
     return pd.concat([_table(fitted.trees, name), table], ignore_index=True)
 
 
-def _drawn(path: Path, plot: Any, subject: Any, *trees: str) -> dict[Any, Any]:
-    """Save a plot, and keep its image for the page."""
-    save_pixels(pixels := pixels_of(figure_of(plot, subject, trees)), path)
-    return {key(plot, subject, trees): pixels}
+def _drawn_contrasts(contrasts: pd.DataFrame, folder: Path) -> dict[Any, Any]:
+    if not len(contrasts):
+        return {}
+    save_pixels(pixels := pixels_of(plot_contrasts(contrasts)), folder / "contrasts.png")
+    return {(plot_contrasts,): pixels}
+
+
+def _drawn_stand(result: SeasonFit | Forecast, folder: Path) -> dict[Any, Any]:
+    if not len(result.stand):
+        return {}
+    save_pixels(pixels := pixels_of(plot_stand(result)), folder / "stand.png")
+    return {(plot_stand,): pixels}
 
 
 def _save_models(fitted: SeasonFit, folder: Path) -> None:

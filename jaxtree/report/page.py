@@ -19,8 +19,7 @@ from jaxtree.data.record import Season
 from jaxtree.errors import InputError
 from jaxtree.forest.recipes import named_recipe
 from jaxtree.io.files import PathLike, write_text
-from jaxtree.report import answers, findings, fits, methods, page_tables
-from jaxtree.report.contrasts import contrasts_table, plot_contrasts
+from jaxtree.report import answers, contrasts, findings, fits, methods, page_tables
 from jaxtree.report.drought import plot_drought
 from jaxtree.report.figures import pixels_of
 from jaxtree.report.fits import runs, selection
@@ -35,7 +34,7 @@ if TYPE_CHECKING:
 _LARGEST_WEBP = 16383  # pixels a side
 _MOST_DROUGHTS = 4  # trees whose days are drawn; the table has them all
 
-#: Images, by their `key`.
+#: Images, by the plot and then the trees that each shows.
 Drawn = Mapping[tuple[Any, ...], np.ndarray]
 
 
@@ -101,33 +100,21 @@ def _of_map(found: Any) -> dict[str, Any]:
     }
 
 
-def key(plot: Any, subject: Any, trees: Sequence[str]) -> tuple[Any, ...]:
-    return plot, id(subject), *trees
-
-
-def figure_of(plot: Callable[..., Figure], subject: Any, trees: Sequence[str]) -> Figure:
-    return plot(subject, *(trees if len(trees) < 2 else [trees]))
-
-
 def write_page(
     fitted: SeasonFit | Forecast, path: PathLike, command: str | None, drawn: Drawn | None = None
 ) -> None:
     """`write_report`, with the plots that are `drawn` already."""
 
-    def pictures(plot: Any, subject: Any, trees: Any = None, most: int = 1) -> list[Picture]:
-        """One for every `most` of the `trees`, or else one of the whole `subject`."""
-        parts = [[]] if trees is None else [trees[i : i + most] for i in range(0, len(trees), most)]
-        found = ((x, (drawn or {}).get(key(plot, subject, x))) for x in parts)
-        return [
-            _picture(pixels_of(figure_of(plot, subject, x)) if pixels is None else pixels, x)
-            for x, pixels in found
-        ]
+    def picture(plot: Callable[..., Figure], trees: Sequence[str]) -> Picture:
+        pixels = (drawn or {}).get((plot, *trees))
+        which = trees if len(trees) < 2 else [trees]
+        return _picture(pixels_of(plot(fitted, *which)) if pixels is None else pixels, trees)
 
     ids = list(fitted.models) if isinstance(fitted, Forecast) else selection.chosen(fitted, None)
     name, own = (
         ("forecast", _of_forecast(fitted))
         if isinstance(fitted, Forecast)
-        else ("fit", _of_fit(fitted, ids, pictures))
+        else ("fit", _of_fit(fitted, ids, picture) | _of_study(fitted, drawn or {}))
     )
     season, stand = fitted.season, len(fitted.stand) > 0
     ids = [*fitted.daily["tree"].unique()] if stand else ids
@@ -140,11 +127,11 @@ def write_page(
         title=_title(season),
         trees="a stand of " * stand + wording.counted(len(ids), "cohort" if stand else "tree"),
         stand=stand
-        and {"pictures": pictures(plot_stand, fitted), **page_tables.stand(fitted.stand_yearly)},
+        and {"pictures": [picture(plot_stand, [])], **page_tables.stand(fitted.stand_yearly)},
         period=wording.period(season.start, season.end),
         step=wording.duration(season.step),
         reading=findings.outline(season.notes),
-        droughts=pictures(plot_drought, fitted, dried),
+        droughts=[picture(plot_drought, [tree]) for tree in dried],
         years=page_tables.years(fitted.yearly),
         **_answers(fitted),
         methods=methods.paragraph(fitted),
@@ -175,18 +162,22 @@ def _of_forecast(forecast: Forecast) -> dict[str, Any]:
     }
 
 
-def _of_fit(fitted: SeasonFit, ids: list[str], pictures: Callable[..., Any]) -> dict[str, Any]:
+def _of_fit(fitted: SeasonFit, ids: list[str], picture: Callable[..., Picture]) -> dict[str, Any]:
     probed, alone = selection.probed(fitted), not fitted.season.cohorts
     ids = [tree for tree in ids if fitted.fits[tree].estimates]
-    ratios, trees = fitted.contrasts, fitted.trees
     correlated = len(ids) == 1 and len(fitted.fits[ids[0]].estimates) > 1
+
+    def pictures(plot: Callable[..., Figure], trees: Sequence[str], most: int) -> list[Picture]:
+        parts = [trees[first : first + most] for first in range(0, len(trees), most)]
+        return [picture(plot, part) for part in parts]
+
     plots: dict[str, tuple[Any, ...]] = {
-        "fit": (fits.plot_fit, fitted, probed, 12),
-        "day": (fits.plot_daily_course, fitted, probed, 12),
-        "residuals": (fits.plot_residuals, fitted, probed, len(ids) or 1),
-        "sensors": (fits.plot_sensors, fitted, list(fitted.sensors["tree"].unique()), 4),
-        "parameters": (fits.plot_parameters, fitted, ids, 40),
-        "correlations": (fits.plot_correlations, fitted, ids if correlated else [], 1),
+        "fit": (fits.plot_fit, probed, 12),
+        "day": (fits.plot_daily_course, probed, 12),
+        "residuals": (fits.plot_residuals, probed, len(ids)),
+        "sensors": (fits.plot_sensors, list(fitted.sensors["tree"].unique()), 4),
+        "parameters": (fits.plot_parameters, ids, 40),
+        "correlations": (fits.plot_correlations, ids if correlated else [], 1),
     }
     with ThreadPoolExecutor(1) as pool:  # these are drawn while the trees' runs compile
         drawing = pool.map(lambda plot: pictures(*plot), plots.values())
@@ -210,18 +201,28 @@ def _of_fit(fitted: SeasonFit, ids: list[str], pictures: Callable[..., Any]) -> 
             "storage": page_tables.storage_use(water),
             "balance": page_tables.water_balance(water),
         },
-        "pictures": drawn
-        | {"storage": pictures(fits.plot_storage, fitted, list(water), len(ids) or 1)},
+        "pictures": drawn | {"storage": pictures(fits.plot_storage, list(water), len(ids))},
         "call": python_call(fitted),
-        "contrasts": len(ratios)
-        and {"pictures": pictures(plot_contrasts, ratios), "table": contrasts_table(ratios)},
-        "measured": trees
-        and {
-            "pictures": pictures(fits.plot_fit, trees, [*trees.fits], 12),
-            "scores": page_tables.scores(trees.scores),
-        },
-        "largest_error": findings.largest_error(fitted.water_use),
     }
+
+
+def _of_study(fitted: SeasonFit, drawn: Drawn) -> dict[str, Any]:
+    """The groups' contrasts, a stand's measured trees, and the largest error of their totals."""
+    found: dict[str, Any] = {"contrasts": None, "measured": None}
+    if len(table := fitted.contrasts):
+        pixels = drawn.get((contrasts.plot_contrasts,))
+        pixels = pixels_of(contrasts.plot_contrasts(table)) if pixels is None else pixels
+        found["contrasts"] = {
+            "pictures": [_picture(pixels, [])],
+            "table": contrasts.contrasts_table(table),
+        }
+    if (trees := fitted.trees) is not None:
+        parts = [[*trees.fits][first : first + 12] for first in range(0, len(trees.fits), 12)]
+        found["measured"] = {
+            "pictures": [_picture(pixels_of(fits.plot_fit(trees, x)), x) for x in parts],
+            "scores": page_tables.scores(trees.scores),
+        }
+    return found | {"largest_error": findings.largest_error(fitted.water_use)}
 
 
 def _title(season: Season) -> str:

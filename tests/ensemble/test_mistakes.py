@@ -32,6 +32,7 @@ def closed(analysis, vary, **options):
         (jt.sweep, {"lag": 2.0}, {"samples": 4}, r"give \(low, high\)"),
         (jt.sweep, LAGS, {"samples": 2.5}, "whole number"),
         (jt.sweep, LAGS, {"samples": 4, "seed": 1.5}, "seed must be a whole number"),
+        (jt.sweep, LAGS, {"samples": 4, "seed": np.array(1.5)}, "seed must be a whole number"),
         (jt.sweep, LAGS, {"chunk": 0}, "whole number"),
         (jt.sweep, LAGS, {"summary": "uptake_kg"}, "summary is a function"),
         (jt.sobol_indices, LAGS, {"samples": 4 * 10**7}, "120,000,000 members"),

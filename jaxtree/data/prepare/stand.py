@@ -20,9 +20,9 @@ def described_stand(site: Site, options: Options, wanted: bool) -> Inventory:
     usual = TreeSize(options.size.height, options.size.diameter)
     cohorts = {name: replace(x, size=overlay(usual, x.size)) for name, x in found.cohorts.items()}
     site, notes, paths = overlay(found.stand, site), found.notes, found.paths
-    for name in ("height", "diameter") if cohorts else ():
-        if getattr(usual, name) and all(getattr(x.size, name) for x in found.cohorts.values()):
-            notes += not_used([name], "the cohorts have their own")
+    stated = [name for name in ("height", "diameter") if cohorts and getattr(usual, name)]
+    idle = [name for name in stated if all(getattr(x.size, name) for x in found.cohorts.values())]
+    notes += not_used(idle, "the cohorts have their own")
     if options.soil_layers is not None:
         horizons, more, path = read_soil_layers(options.soil_layers)
         idle = [name for name in ("soil_texture", "soil_depth") if name in options.given]
